@@ -1,0 +1,1 @@
+"""Series in, Timeline out: one file for each method."""

@@ -1,0 +1,1 @@
+"""Read and check inputs, download public data sets, and make the synthetic year."""

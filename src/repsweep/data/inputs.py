@@ -1,0 +1,106 @@
+"""What a model reads: time series on one clock, and tables that do not depend on time."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repsweep.errors import InputError
+
+HOURS_PER_YEAR = 8760
+
+
+class Series:
+    """Values by step and label, such as demand by hour and region.
+
+    >>> demand = Series(["north", "south"], [[1, 2], [3, 4]])
+    >>> demand[1, "north"]
+    3.0
+    >>> demand.column("south")
+    array([2., 4.])
+    """
+
+    def __init__(self, labels: Sequence[str], values: ArrayLike) -> None:
+        self.labels = tuple(labels)
+        self.values = np.array(values, dtype=float, order="C")
+        if self.values.ndim != 2 or self.values.shape[1] != len(self.labels):
+            raise InputError(
+                f"A series with {len(self.labels)} labels has values of shape {self.values.shape}. "
+                "Give a row for each step and a column for each label."
+            )
+        self.values.flags.writeable = False
+        self._columns = {label: column for column, label in enumerate(self.labels)}
+        if len(self._columns) < len(self.labels):
+            raise InputError(f"A label appears twice in {self.labels}. Give each column its own.")
+
+    def __getitem__(self, key: tuple[int, str]) -> float:
+        step, label = key
+        return self.values.item(step, self._columns[label])
+
+    def column(self, label: str) -> np.ndarray:
+        """All steps of one label."""
+        return self.values[:, self._columns[label]]
+
+    def scaled_to_peak(self) -> "Series":
+        """Each column divided by its largest magnitude. A column of zeros stays as it is."""
+        peak = np.abs(self.values).max(axis=0)
+        return Series(self.labels, self.values / np.where(peak > 0, peak, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A model's data at full resolution.
+
+    Attributes:
+        series: Time series by name, all with the same steps.
+        tables: Everything else, as plain dictionaries, lists, numbers and text.
+        step_hours: The length of a step.
+        synthetic: Whether the data are made up. Every result then says so.
+        source: Where the data come from, and whom to credit.
+    """
+
+    series: Mapping[str, Series]
+    tables: Mapping[str, Any] = field(default_factory=dict)
+    step_hours: float = 1.0
+    synthetic: bool = False
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        lengths = {name: len(series.values) for name, series in self.series.items()}
+        if len(set(lengths.values())) != 1 or 0 in lengths.values():
+            raise InputError(f"The series need the same number of steps, at least one. They have {lengths}.")
+        faults = [
+            f"Series {name!r}: {label!r} has no number at step {np.argmin(finite)}. Fill the gap or drop it."
+            for name, series in self.series.items()
+            for label in series.labels
+            if not (finite := np.isfinite(series.column(label))).all()
+        ]
+        if faults:
+            raise InputError(*faults)
+
+    @property
+    def n_steps(self) -> int:
+        """The length of every series."""
+        return len(next(iter(self.series.values())).values)
+
+    @property
+    def hours(self) -> float:
+        """The time that the series cover."""
+        return self.n_steps * self.step_hours
+
+    def checksums(self) -> dict[str, str]:
+        """A digest of each series and table, whatever the order of its columns or the file it came from."""
+        digests = {}
+        for name, series in self.series.items():
+            digest = hashlib.sha256(repr(float(self.step_hours)).encode())
+            for label in sorted(series.labels):
+                # Single precision, as the last bit of a computed value can differ between processors.
+                digest.update(label.encode() + b"\0" + (series.column(label) + 0.0).astype("<f4").tobytes())
+            digests[f"series {name}"] = digest.hexdigest()
+        for name, table in self.tables.items():
+            digests[f"table {name}"] = hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()
+        return digests

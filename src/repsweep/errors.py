@@ -1,0 +1,35 @@
+"""The errors that a user can cause, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RepsweepError(Exception):
+    """A failure whose message says all there is to say, so that it needs no traceback."""
+
+
+class InputError(RepsweepError):
+    """Faults in a study, its data or its model, all found before anything was solved."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        return f"{len(self.faults)} faults:\n" + "\n".join(f"  - {fault}" for fault in self.faults)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Name the nearest known word, or all of them when none is near.
+
+    >>> suggest("wnd_cost", ["wind_cost", "solar_cost"])
+    "Did you mean 'wind_cost'?"
+    >>> suggest("x", ["ward", "given"])
+    'Choose from: given, ward.'
+    """
+    words = sorted(known)
+    if near := get_close_matches(name.lower(), words, n=1):
+        return f"Did you mean {near[0]!r}?"
+    return f"Choose from: {', '.join(words)}." if words else "Remove it."

@@ -1,0 +1,2 @@
+def routes(run):
+    return []

@@ -1,0 +1,162 @@
+"""The state of every case of a run: what an outcome means, and when a case gets another try."""
+
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from repsweep.errors import RepsweepError
+from repsweep.jobs.backlog import Backlog
+from repsweep.jobs.files import log_path
+from repsweep.status import Status
+from repsweep.store.writer import Store
+from repsweep.sweep.agenda import Agenda
+from repsweep.sweep.case import Key, Outcome
+from repsweep.sweep.forecast import Column, Forecast
+
+_MOST_STRIKES = 4
+_ALONE_FROM = 2
+"""After this many unexplained deaths a case runs alone, so that the next ones can only be its own doing."""
+
+
+class Ledger:
+    """Takes outcomes, stores the final ones, and keeps the backlog filled.
+
+    Attributes:
+        counts: Cases of the study by status.
+        unfinished: Pending cases by column, whether waiting, ready or running.
+        ended: How many cases this ledger has seen to their end.
+        write_error: Why writing in the background has stopped.
+    """
+
+    def __init__(self, agenda: Agenda, store: Store) -> None:
+        self.agenda, self.store, self._stages = agenda, store, agenda.plan.layout.stages
+        self.forecast = Forecast(agenda)
+        for name, stage in self._stages.items():
+            self.forecast.recall(name, lambda record, stage=stage: store.get(stage.key(record)))  # type: ignore[misc]
+        self.backlog = Backlog(agenda, self.forecast)
+        self._status = {name: store.get(stage.key("status")) for name, stage in self._stages.items()}
+        self.counts = Counter(
+            Status(n) for name in self._stages for n in self._status[name][agenda.wanted(name)].tolist()
+        )
+        self.unfinished: Counter[Column] = Counter()
+        self.ended = 0
+        self.write_error: OSError | None = None
+        self._followers: dict[Key, list[Key]] = defaultdict(list)
+        self._strikes: Counter[Key] = Counter()
+        self._timed: dict[Column, list[tuple[Key, float, float]]] = defaultdict(list)
+        pending = [key for key in agenda.cases() if self._status[key.stage][key.cell] == Status.PENDING]
+        self.unfinished.update((key.stage, key.column) for key in pending)
+        for key in pending:
+            self._offer(key)
+
+    def work_left(self) -> float:
+        """Seconds on one core, compiling included."""
+        seconds, build = self.forecast.seconds, self.forecast.build_seconds
+        return sum(
+            n * seconds(column) + build(column) * (column not in self._timed)
+            for column, n in self.unfinished.items()
+        )
+
+    def _offer(self, key: Key) -> None:
+        for need in self.agenda.needs(key):
+            status = Status(self._status[need.stage][need.cell])
+            if status == Status.PENDING:
+                self._followers[need].append(key)
+                return
+            if status.failed:
+                self._end(key, Outcome(Status.SKIPPED, f"It needs a case that ended as {status.label}."))
+                return
+        self.backlog.add(key)
+
+    def settle(self, key: Key, outcome: Outcome, had_seconds: float, longest_seconds: float) -> None:
+        """Store an outcome, or put the case back with what it has shown to need.
+
+        Args:
+            key, outcome: The case and how its attempt ended.
+            had_seconds: The time that its job had left when it started.
+            longest_seconds: The most that a job can be counted on to offer.
+        """
+        if outcome.fatal:
+            raise RepsweepError(outcome.message)
+        if outcome.status == Status.PENDING:
+            self.backlog.add(key)
+        elif outcome.blame == "memory":
+            self.backlog.add(key, least_mb=2 * outcome.peak_memory_mb)
+        elif outcome.blame == "walltime" and had_seconds < longest_seconds:
+            self.backlog.add(key, least_seconds=2 * had_seconds)
+        elif outcome.blame == "walltime":
+            outcome.message = (
+                f"The solve did not finish in the {had_seconds:.0f} s of a fresh job. Raise the walltime."
+            )
+            self._end(key, outcome)
+        elif outcome.blame == "process":
+            self._strikes[key] += 1
+            if self._strikes[key] < _MOST_STRIKES:
+                self.backlog.add(key, least_mb=np.inf if self._strikes[key] >= _ALONE_FROM else 0)
+            else:
+                outcome.message += (
+                    f" That happened {_MOST_STRIKES} times, the last two with no other case beside it."
+                )
+                self._end(key, outcome)
+        else:
+            self._end(key, outcome)
+
+    def _end(self, key: Key, outcome: Outcome) -> None:
+        stage, column = self._stages[key.stage], (key.stage, key.column)
+        record = ("status", "message", "solver", "solve_seconds", "iterations", "gap", "peak_memory_mb")
+        cell = {stage.key(name): getattr(outcome, name) for name in record}
+        self.store.put(key.stage, key.cell, {**outcome.results, **cell})
+        self._status[key.stage][key.cell] = outcome.status
+        self.counts.update({Status.PENDING: -1, outcome.status: 1})
+        self.ended += 1
+        self.forecast.observe(key, outcome)
+        if outcome.log:
+            with suppress(OSError):
+                log_path(self.agenda.plan.run, key).parent.mkdir(exist_ok=True)
+                log_path(self.agenda.plan.run, key).write_text(outcome.log, encoding="utf-8")
+        self._timed[column].append((key, outcome.solve_seconds, outcome.setup_seconds))
+        self.unfinished[column] -= 1
+        if not self.unfinished[column]:
+            del self.unfinished[column]
+            self._share_setup(column)
+        for follower in self._followers.pop(key, ()):
+            self._offer(follower)
+
+    def _share_setup(self, column: Column) -> None:
+        """Divide the solver's set-up among the cases that used it, once it is known how many they are."""
+        timed = self._timed.pop(column)
+        share = sum(setup for _, _, setup in timed) / len(timed)
+        for key, seconds, _ in timed:
+            self.store.put(
+                key.stage, key.cell, {self._stages[key.stage].key("solve_seconds"): seconds + share}
+            )
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Write results in the background, at most a twentieth of the time, and all of them at the end."""
+        stop = threading.Event()
+
+        def write() -> None:
+            pause = 1.0
+            while not stop.wait(pause):
+                start = time.monotonic()
+                try:
+                    self.store.flush()
+                except OSError as error:
+                    self.write_error = error
+                    return
+                pause = min(max(20 * (time.monotonic() - start), 1.0), 10.0)
+
+        writer = threading.Thread(target=write, daemon=True)
+        writer.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            for column in list(self._timed):
+                self._share_setup(column)
+            self.store.flush()

@@ -1,0 +1,41 @@
+"""A Dask cluster inside this process. Solves have processes of their own, so its one worker only watches."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask
+from distributed import Client, Security, SpecCluster
+
+from repsweep.jobs.machine import free_memory_mb, usable_cores
+from repsweep.jobs.pool import Pool
+from repsweep.jobs.servers import QUIET, ClosedWorker, GuardedScheduler
+
+_LEAST_MB_PER_SLOT = 300
+
+
+def local_slots(workers: int | None) -> int:
+    """How many cases to solve at a time on this machine."""
+    return workers or max(min(usable_cores(), int(free_memory_mb() // _LEAST_MB_PER_SLOT)), 1)
+
+
+@contextmanager
+def local_pool(run: Path, workers: int | None) -> Iterator[Pool]:
+    """On loopback, and behind keys that never leave memory, as other users of a machine can reach loopback."""
+    security = Security.temporary()
+    closed = {"protocol": "tls://", "host": "127.0.0.1", "security": security}
+    worker = {"nthreads": local_slots(workers), "memory_limit": int(free_memory_mb() * 1e6), "name": "local"}
+    with (
+        dask.config.set(QUIET),
+        SpecCluster(
+            scheduler={"cls": GuardedScheduler, "options": closed | {"port": 0, "run": run}},
+            workers={"local": {"cls": ClosedWorker, "options": closed | worker}},
+            security=security,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, security=security, set_as_default=False) as client,
+    ):
+        pool = Pool(client)
+        pool.dashboard = cluster.scheduler.link
+        yield pool

@@ -1,0 +1,241 @@
+"""The part of a run that lives on a Dask worker: a solving process for each thread, watched from outside."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import psutil
+from distributed import WorkerPlugin, get_worker
+
+from repsweep.jobs.child import BUILT, READY
+from repsweep.jobs.machine import usable_memory_mb
+from repsweep.status import Status
+from repsweep.sweep.case import Case, Outcome
+
+if TYPE_CHECKING:
+    from repsweep.aggregation.timeline import Reduction
+
+_POLL_SECONDS = 0.1
+_LOG_BYTES = 4000
+_WORKER_MB = 200
+"""Kept back for the Dask worker itself."""
+_BLOATED_MB = 700
+"""Python keeps much of the memory that a large model took, so a process above this starts afresh."""
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Batch(NamedTuple):
+    """Cases for one slot, on one timeline.
+
+    Attributes:
+        timeline: Equal for batches that can share a compiled model.
+        build_seconds: A forecast, which tells a slow build from one that hangs.
+        seconds_left: Until the worker's job ends.
+    """
+
+    slot: int
+    timeline: Any
+    reduction: "Reduction"
+    cases: list[Case]
+    build_seconds: float
+    seconds_left: float
+
+
+class Facts(NamedTuple):
+    """What the driver needs to know of a worker."""
+
+    name: str
+    slots: int
+    memory_mb: float
+
+
+class _Child:
+    """A solving process, and the file that takes what it prints."""
+
+    def __init__(self, work: bytes) -> None:
+        self.timeline: Any = None
+        self.busy = True
+        self.verdict: Outcome | None = None
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - It lives as long as the process.
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # -P and our own path: the child must import what this process would.
+            self._process = psutil.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-u",
+                    "-X",
+                    "faulthandler",
+                    "-c",
+                    _START,
+                    str(theirs.fileno()),
+                    str(os.getpid()),
+                ],
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=subprocess.STDOUT,
+                pass_fds=[theirs.fileno()],
+                env=os.environ
+                | _ONE_THREAD
+                | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                start_new_session=True,
+            )
+        self.connection = Connection(ours.detach())
+        with contextlib.suppress(ConnectionError):
+            self.connection.send_bytes(work)
+
+    def memory_mb(self) -> float:
+        try:
+            return self._process.memory_info().rss / 1e6
+        except psutil.Error:
+            return 0.0
+
+    def kill(self, verdict: Outcome | None = None) -> None:
+        """End it, with any process that a model started."""
+        self.verdict = self.verdict or verdict
+        if self._process.returncode is None:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+
+    def alive(self) -> bool:
+        return self.verdict is None and self._process.poll() is None
+
+    def log(self) -> str:
+        size = os.fstat(self._log.fileno()).st_size
+        return os.pread(self._log.fileno(), _LOG_BYTES, max(size - _LOG_BYTES, 0)).decode(errors="replace")
+
+    def bury(self) -> Outcome:
+        """Release it, and say what ended it."""
+        with contextlib.suppress(psutil.TimeoutExpired):
+            self._process.wait(0.5 if self.verdict is None else 0)
+        self.kill()
+        code = self._process.wait()
+        how = f"the signal {signal.Signals(-code).name}" if code and code < 0 else f"the exit code {code}"
+        outcome = self.verdict or Outcome(Status.CRASHED, f"The solving process ended with {how}.")
+        if self.verdict is None and code == -signal.SIGKILL:
+            outcome.blame = "process"
+            outcome.message += " Something killed it, perhaps the system for lack of memory."
+        outcome.log = self.log()
+        self.connection.close()
+        self._log.close()
+        return outcome
+
+
+_START = "from repsweep.jobs.child import main; main()"
+
+
+class Slots(WorkerPlugin):
+    """Carries a run's model and data to each worker once, late ones too, and owns its processes there."""
+
+    def __init__(self, name: str, work: bytes, time_limit: float) -> None:
+        self.name, self._work, self._time_limit = name, work, time_limit
+
+    def setup(self, worker: Any) -> None:
+        limit = worker.memory_manager.memory_limit
+        memory_mb = min(limit / 1e6, usable_memory_mb()) if limit else usable_memory_mb()
+        self.facts = Facts(str(worker.name), worker.state.nthreads, 0.95 * memory_mb - _WORKER_MB)
+        self._children: dict[int, _Child] = {}
+        self._lock, self._checked, self._closed = threading.Lock(), 0.0, False
+
+    def teardown(self, worker: Any) -> None:
+        self._closed = True
+        for child in list(self._children.values()):
+            child.kill(Outcome(Status.PENDING))
+
+    def solve(self, batch: Batch) -> list[Outcome]:
+        """An outcome for each case. One that is still pending was not tried."""
+        end = time.monotonic() + batch.seconds_left
+        return [self._solve(batch, case, end) for case in batch.cases]
+
+    def _solve(self, batch: Batch, case: Case, end: float) -> Outcome:
+        if self._closed or time.monotonic() > end:
+            return Outcome(Status.PENDING)
+        with self._lock:
+            child = self._children.get(batch.slot)
+            if child is not None:
+                child.busy = True
+        if child and (
+            not child.alive() or (child.timeline != batch.timeline and child.memory_mb() > _BLOATED_MB)
+        ):
+            child.kill(Outcome(Status.PENDING))
+            self._children.pop(batch.slot).bury()
+            child = None
+        try:
+            if child is None:
+                child = self._children[batch.slot] = _Child(self._work)
+                if self._closed:
+                    child.kill(Outcome(Status.PENDING))
+                if (answer := self._await(child, end, float("inf"))) != READY:
+                    return answer
+            if child.timeline != batch.timeline:
+                child.connection.send(batch.reduction)
+                child.timeline = batch.timeline
+            child.connection.send(case)
+            # A solver that keeps to its limit ends by itself. The rest of the allowance is for noticing.
+            allowed = 1.1 * self._time_limit + 2
+            if (answer := self._await(child, end, allowed + 10 * batch.build_seconds)) == BUILT:
+                answer = self._await(child, end, allowed + batch.build_seconds)
+            answer.log = child.log() if answer.status.failed else ""
+            return answer
+        except (EOFError, ConnectionError):
+            return self._children.pop(batch.slot).bury()
+        finally:
+            if child is not None:
+                child.busy = False
+
+    def _await(self, child: _Child, end: float, allowed: float) -> Any:
+        """The child's next message. If it must be killed first, the connection ends."""
+        start = time.monotonic()
+        while not child.connection.poll(_POLL_SECONDS):
+            self._watch_memory()
+            now = time.monotonic()
+            if now - start > allowed:
+                message = f"The solve ran past its time limit of {self._time_limit:g} s and was stopped."
+                child.kill(Outcome(Status.TIME_LIMIT, message, solve_seconds=now - start))
+            elif now > end:
+                child.kill(Outcome(Status.TIME_LIMIT, blame="walltime"))
+            if not child.alive() and not child.connection.poll(0):
+                raise EOFError
+        return child.connection.recv()
+
+    def _watch_memory(self) -> None:
+        """When the processes together pass the worker's memory, end an idle one, or else the largest."""
+        with self._lock:
+            if time.monotonic() - self._checked < _POLL_SECONDS:
+                return
+            self._checked = time.monotonic()
+            used = {
+                child: child.memory_mb() for child in list(self._children.values()) if child.verdict is None
+            }
+            if sum(used.values()) > self.facts.memory_mb:
+                victim = max(used, key=lambda child: (not child.busy, used[child]))
+                message = (
+                    f"The solve had taken {used[victim]:,.0f} MB when the {self.facts.memory_mb:,.0f} MB that its "
+                    "worker has for solving ran out. Give it more memory."
+                )
+                shared = sum(child.busy for child in used) > 1
+                blame = "memory" if shared else ""
+                victim.kill(Outcome(Status.OUT_OF_MEMORY, message, peak_memory_mb=used[victim], blame=blame))
+
+
+def _plugin(name: str) -> Any:
+    return get_worker().plugins[name]
+
+
+def describe(name: str) -> Facts:
+    """A Dask task: the facts of the worker that runs it."""
+    return _plugin(name).facts
+
+
+def solve(name: str, batch: Batch) -> list[Outcome]:
+    """A Dask task: solve a batch."""
+    return _plugin(name).solve(batch)

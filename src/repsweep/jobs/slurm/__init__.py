@@ -1,0 +1,1 @@
+"""Runs on SLURM: the driver is a batch job, and starts worker jobs through dask-jobqueue."""

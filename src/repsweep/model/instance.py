@@ -1,0 +1,143 @@
+"""A model built on one timeline, ready for every scenario that leaves its constraints alone."""
+
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Expression, Set
+
+from repsweep.aggregation.timeline import Timeline
+from repsweep.errors import InputError
+from repsweep.model.base import Model, Output, Parameters
+from repsweep.model.compile import compile_model
+from repsweep.model.linear import Expressions, Nonlinear
+
+DESIGN = "design"
+
+
+class Values(NamedTuple):
+    """An output's numbers, by their labels."""
+
+    dims: tuple[str, ...]
+    unit: str
+    cells: dict[tuple[str, ...], float]
+
+
+class _Watched:
+    """Stands in for the parameters during `build`, and notes which are read.
+
+    It can reach their values through nothing but attribute access. A method or property might read any of
+    them, so using one counts as reading all.
+    """
+
+    __slots__ = ("__dict__", "__parameters", "__read")
+
+    def __init__(self, parameters: Parameters, read: set[str]) -> None:
+        self.__parameters, self.__read = parameters, read
+
+    def __getattr__(self, name: str) -> Any:
+        fields = type(self.__parameters).model_fields
+        found = getattr(self.__parameters, name)
+        self.__read.update([name] if name in fields else fields)
+        setattr(self, name, found)
+        return found
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A model is millions of small objects and no garbage. Searching them for cycles doubles the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class Instance:
+    """The compiled constraints, and the Pyomo variables that costs and outputs are written in.
+
+    Attributes:
+        constraints: For the solver.
+    """
+
+    def __init__(self, model_class: type[Model], timeline: Timeline, parameters: Parameters) -> None:
+        # A new object, so that nothing kept from another scenario can reach `build`.
+        self._model, self._timeline = model_class(), timeline
+        self._m = m = ConcreteModel()
+        m.steps = Set(initialize=range(len(timeline)))
+        read: set[str] = set()
+        with _no_collection():
+            self._model.build(m, timeline, _Watched(parameters, read))
+            self.constraints, self._variables = compile_model(m)
+            for component in list(m.component_objects(Constraint)):
+                component.clear()
+            column_of = {id(variable): column for column, variable in enumerate(self._variables)}
+            self._expressions = Expressions(column_of, list(m.component_data_objects(Expression)))
+        self._read, self._parameters = read, parameters
+        self._components = self._count_components()
+        design = np.flatnonzero(self.constraints.columns.step < 0).tolist()
+        self._design = {
+            (variable.name,): column
+            for column in design
+            if not getattr((variable := self._variables[column]).parent_block(), "belongs_to_timeline", False)
+        }
+
+    @property
+    def structural(self) -> set[str]:
+        """The parameters that `build` read. No other can have touched the constraints."""
+        return set(self._read)
+
+    def serves(self, parameters: Parameters) -> bool:
+        """Whether `build` would do exactly the same with these parameters."""
+        return all(getattr(parameters, name) == getattr(self._parameters, name) for name in self._read)
+
+    def cost(self, parameters: Parameters) -> tuple[np.ndarray, float]:
+        """The cost of each column, and the constant part of the objective."""
+        expression = self._model.cost(self._m, self._timeline, parameters)
+        self._refuse_additions("cost")
+        if expression is None:
+            raise InputError("`cost` returned nothing. Return the expression to minimise.")
+        try:
+            vector, constant = self._expressions.vector(expression)
+        except Nonlinear as error:
+            raise InputError(f"The cost is not linear: it has {error}.") from None
+        if not np.isfinite(vector).all() or not np.isfinite(constant):
+            raise InputError("The cost has a coefficient that is NaN or infinite.")
+        return vector, constant
+
+    def outputs(self, parameters: Parameters, x: np.ndarray) -> dict[str, Values]:
+        """The model's outputs at a solution, and the design: every variable that belongs to no step."""
+        outputs = self._model.outputs(self._m, self._timeline, parameters)
+        self._refuse_additions("outputs")
+        values = {name: self._evaluate(name, output, x) for name, output in outputs.items()}
+        design = {label: x.item(column) for label, column in self._design.items()}
+        return values | {DESIGN: Values(("design_variable",), "", design)}
+
+    def _evaluate(self, name: str, output: Output, x: np.ndarray) -> Values:
+        if not isinstance(output, Output) or (output.dims and not hasattr(output.values, "items")):
+            raise InputError(
+                f"The output {name!r} must be an Output, with a mapping as values if it has dims."
+            )
+        entries: Mapping[Any, Any] = output.values if output.dims else {(): output.values}
+        cells = {}
+        for key, expression in entries.items():
+            labels = tuple(map(str, key)) if isinstance(key, tuple) else (str(key),)
+            if len(labels) != len(output.dims):
+                raise InputError(
+                    f"The output {name!r} has the key {key!r}. Give a label for each of {output.dims}."
+                )
+            cells[labels] = self._expressions.evaluate(expression, x)
+        return Values(tuple(output.dims), output.unit, cells)
+
+    def _count_components(self) -> int:
+        return len(self._m.component_map())
+
+    def _refuse_additions(self, method: str) -> None:
+        if self._count_components() != self._components:
+            raise InputError(
+                f"`{method}` added a component to the model, where it has no effect. Add it in `build`."
+            )

@@ -1,0 +1,1 @@
+"""Sparse linear programme in, checked Solution out. Knows nothing of energy."""

@@ -1,0 +1,166 @@
+"""Cut the chain of steps into blocks that all fit one pattern, and find the border that joins them.
+
+A column belongs to the block of its step. So does a row, unless it reaches into another block. What
+belongs to no block is the *border*: sizes, yearly limits, and the rows that were cut through. Each row
+and column gets a *slot* in the common pattern, by its kind and its step's place in the block. A block
+that lacks a slot is later given a harmless stand-in there.
+"""
+
+import numpy as np
+
+from repsweep.solver.builtin.lanes import LANES
+from repsweep.solver.builtin.standard_form import StandardForm
+
+_SHORTEST = 16
+"""Steps. Blocks much shorter than this spend their time on the border."""
+
+
+class Blocks:
+    """The place of every row and column.
+
+    Slots of rows and of the border share one numbering: rows from 0 to `n_rows`, then the border.
+
+    Attributes:
+        count: The number of blocks.
+        row_block, column_block: The block, or -1 for the border.
+        row_slot, column_slot: The slot, where there is a block. Columns with an upper bound come first.
+        border_columns, border_rows: Those of no block. In this order they are the border's *items*.
+        item: For each block and border slot, the item, or -1.
+        n_shared: The first border slots, which mean the same item in every block.
+        size_slot: For each column, the slot of the size that bounds it, or -1.
+        entries: Block, row or border slot, column slot and value of each entry of a block's column.
+        couplings: Block, row slot, border slot and value of each entry of a border column in a block's row.
+    """
+
+    def __init__(self, form: StandardForm) -> None:
+        matrix = form.matrix.tocoo()
+        row, column, value = matrix.row.astype(int), matrix.col.astype(int), matrix.data
+        block_of, offset_of = _cut(form, row, column)
+        self.count = int(block_of.max()) + 1
+        self.column_block, self.row_block = block_of[form.columns.step], block_of[form.rows.step]
+        block = self.column_block[column]
+        self.row_block[row[(block >= 0) & (block != self.row_block[row])]] = -1
+        self.border_columns = np.flatnonzero(self.column_block < 0)
+        self.border_rows = np.flatnonzero(self.row_block < 0)
+        self.row_slot, self.n_rows = _slots(self.row_block, offset_of[form.rows.step], form.rows.kind)
+
+        # A block meets the border in three ways.
+        column_item = np.cumsum(self.column_block < 0) - 1
+        row_item = np.cumsum(self.row_block < 0) - 1 + len(self.border_columns)
+        outward = np.flatnonzero((block >= 0) & (self.row_block[row] < 0))
+        inward = np.flatnonzero((block < 0) & (self.row_block[row] >= 0))
+        capped = np.flatnonzero(form.size >= 0)
+        meetings = (
+            (block[outward], row_item[row[outward]], 3 * form.columns.kind[column[outward]]),
+            (self.row_block[row[inward]], column_item[column[inward]], 3 * form.rows.kind[row[inward]] + 1),
+            (self.column_block[capped], column_item[form.size[capped]], 3 * form.columns.kind[capped] + 2),
+        )
+        places = form.columns.step[column[outward]], form.rows.step[row[inward]], form.columns.step[capped]
+        met = self._border_slots(*map(np.concatenate, zip(*meetings, strict=True)), np.concatenate(places))
+        outward_slot, inward_slot, size_slot = np.split(
+            self.n_rows + met, np.cumsum([len(outward), len(inward)])
+        )
+
+        self.size_slot = np.full(len(form.size), -1)
+        self.size_slot[capped] = size_slot
+        unbounded = np.isinf(form.upper)
+        keys = unbounded, offset_of[form.columns.step], form.columns.kind, self.size_slot
+        self.column_slot, self.n_columns = _slots(self.column_block, *keys)
+        self.n_bounded = int(self.column_slot[~unbounded].max(initial=-1)) + 1
+
+        slot = self.row_slot[row]
+        slot[outward] = outward_slot
+        own = block >= 0
+        self.entries = block[own], slot[own], self.column_slot[column[own]], value[own]
+        self.couplings = self.row_block[row[inward]], slot[inward], inward_slot, value[inward]
+
+    def _border_slots(
+        self, block: np.ndarray, item: np.ndarray, kind: np.ndarray, step: np.ndarray
+    ) -> np.ndarray:
+        """Fill `item` and `n_shared`, and return the border slot of each meeting of a block and an item.
+
+        An item that most blocks meet has a slot to itself. The others share slots with the items that play
+        the same part in other blocks, so the pattern stays narrow however many there are.
+        """
+        n_items = len(self.border_columns) + len(self.border_rows)
+        pairs, pair = np.unique(block * n_items + item, return_inverse=True)
+        pair_block, pair_item = np.divmod(pairs, max(n_items, 1))
+        first = np.full(len(pairs), np.iinfo(int).max)
+        n_steps = step.max(initial=0) + 1
+        np.minimum.at(first, pair, kind * n_steps + step)
+        shared = 2 * np.bincount(pair_item, minlength=n_items)[pair_item] > self.count
+        order = np.argsort(first, kind="stable")
+        slot = np.empty(len(pairs), int)
+        keys = ~shared, np.where(shared, pair_item, first // n_steps)
+        slot[order], n_slots = _slots(pair_block[order], *(key[order] for key in keys))
+        self.n_shared = int(slot[shared].max(initial=-1)) + 1
+        self.item = np.full((self.count, n_slots), -1)
+        self.item[pair_block, slot] = pair_item
+        self.item[:, slot[shared]] = pair_item[shared]
+        return slot[pair]
+
+
+def _slots(block: np.ndarray, *keys: np.ndarray) -> tuple[np.ndarray, int]:
+    """Number the distinct keys in rising order. Equal keys in one block get a number each."""
+    inside = np.flatnonzero(block >= 0)
+    slot = np.full(len(block), -1)
+    if not inside.size:
+        return slot, 0
+    digits = [key[inside].astype(int) + 1 for key in keys]
+    code = np.unique(np.ravel_multi_index(digits, [d.max() + 1 for d in digits]), return_inverse=True)[1]
+    joint = block[inside] * (code.max() + 1) + code
+    order = np.argsort(joint, kind="stable")
+    position = np.arange(len(order))
+    repeat = np.empty(len(order), int)
+    repeat[order] = position - np.maximum.accumulate(np.where(np.diff(joint[order], prepend=-1), position, 0))
+    copies = np.zeros(code.max() + 1, int)
+    np.maximum.at(copies, code, repeat + 1)
+    slot[inside] = (np.cumsum(copies) - copies)[code] + repeat
+    return slot, int(copies.sum())
+
+
+def _cut(form: StandardForm, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The block of each step and its place in it. Both end with a -1, for the step -1."""
+    row_step, step = form.rows.step, form.columns.step[column]
+    n_steps = int(max(row_step.max(initial=-1), form.columns.step.max(initial=-1))) + 1
+    if n_steps == 0:
+        return np.array([-1]), np.array([-1])
+    timed = (step >= 0) & (row_step[row] >= 0)
+    first, last = row_step.copy(), row_step.copy()
+    np.minimum.at(first, row[timed], step[timed])
+    np.maximum.at(last, row[timed], step[timed])
+    spans = last > first
+    crossing = np.cumsum(
+        np.bincount(first[spans], minlength=n_steps) - np.bincount(last[spans], minlength=n_steps)
+    )
+
+    # Periods end where no row crosses. Short ones are joined, and long ones cut into equal pieces.
+    starts = [0]
+    for end in (np.flatnonzero(crossing == 0) + 1).tolist():
+        if end - starts[-1] >= _SHORTEST or end == n_steps:
+            starts.append(end)
+    lengths = np.diff(starts)
+    length = _piece_length(lengths, form, links=spans.sum() / n_steps)
+    within = np.arange(n_steps) - np.repeat(starts[:-1], lengths)
+    offset = within % length
+    return np.append(np.cumsum(offset == 0) - 1, -1), np.append(offset, -1)
+
+
+def _piece_length(lengths: np.ndarray, form: StandardForm, links: float) -> int:
+    """The block length with the least predicted work for an iteration, in multiplications.
+
+    More pieces fill the lanes better and stay in cache, but each cut sends `links` rows to the border.
+    """
+    rows = (form.rows.step >= 0).sum() / lengths.sum()
+    border = (form.columns.step < 0).sum() + (form.rows.step < 0).sum()
+    width = min(border, 500)
+    per_step = 500 * (form.columns.step >= 0).sum() / lengths.sum() + rows * (width + 2 * links) ** 2 / 3
+
+    def work(length: int) -> float:
+        pieces = -(-lengths // length)
+        padded = -(-pieces.sum() // LANES) * LANES
+        spilled = 1 + 0.1 * np.log2(1 + length * rows * width * LANES / 1e6)
+        return padded * length * per_step * spilled + (width + links * pieces[pieces > 1].sum()) ** 3
+
+    longest = int(lengths.max())
+    return min({-(-longest // pieces) for pieces in range(1, min(longest, 512) + 1)}, key=work)

@@ -1,0 +1,432 @@
+"""The compiled loops of an iteration. Each works through packs `first` to `last`, LANES blocks at a time.
+
+They share one file because Numba renews its cache of a function only when that function's file changes.
+
+With w the room under a column's upper bound, and z the size that the bound moves with, the conditions are
+
+    A x = b        x + w = upper + slope·z        A'y + s − t = c        x s = μ        w t = μ
+
+A *pair* is (x, s) or (w, t). Arrays `v` and `s` hold the pairs' two sides: all columns, then all bounds.
+Array `y` holds a value for each node: a row's price or, for a border column, its value z.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repsweep.solver.builtin.lanes import (
+    PANEL,
+    Vec,
+    drop_below,
+    every_lane,
+    helper,
+    kernel,
+    lanes,
+    magnitude,
+    maximum,
+    minimum,
+    panels,
+    plain,
+    root,
+)
+from repsweep.solver.builtin.packing import Factor, Matrix, Product
+
+DAMPING = 1e-11
+"""Added to s in the Newton matrix. It caps x/s, and as it acts on dx/x it does not hold back large values."""
+PIVOT_FLOOR, PIVOT_SHARE = 1e-12, 1e-15
+"""A pivot is at least this, plus this share of its value before elimination. Dependent rows need it."""
+TINY = 1e-60
+"""Entries decay along the chain of steps. Below this they become 0, as subnormal numbers are very slow."""
+
+PREDICT, CORRECT, RECENTRE, REFINE = range(4)
+N_SUMS = 5
+"""Each pack returns this many vectors of sums and maxima."""
+
+
+class Point(NamedTuple):
+    """An iterate."""
+
+    v: np.ndarray
+    s: np.ndarray
+    y: np.ndarray
+
+
+class Direction(NamedTuple):
+    """A step. It has s·dv + v·ds = `change` for each pair, which gives ds without storing it."""
+
+    dv: np.ndarray
+    change: np.ndarray
+    dy: np.ndarray
+
+
+class Residual(NamedTuple):
+    """For columns c − A'y − s + t, then for bounds upper + slope·z − x − w; and for nodes b − A x."""
+
+    pairs: np.ndarray
+    nodes: np.ndarray
+
+
+class Aim(NamedTuple):
+    """What a direction is to do to the products v·s: see `_change`."""
+
+    mode: int
+    target: float
+    primal_step: float
+    dual_step: float
+
+
+@helper
+def _change(aim: Aim, target: Vec, v: Vec, s: Vec, dv: Vec, change: Vec) -> Vec:
+    """The change wanted in v·s, given the direction before.
+
+    Predict: to 0. Correct (Mehrotra): to the target, allowing for dv·ds. Recentre (Gondzio): as before,
+    plus what brings the product after a longer step to 0.3 to 10 times the target. Refine: none.
+    """
+    if aim.mode == PREDICT:
+        return 0.0 - v * s
+    if aim.mode == REFINE:
+        return every_lane(0.0)
+    ds = (change - s * dv) / v
+    if aim.mode == CORRECT:
+        return target - v * s - dv * ds
+    product = (v + aim.primal_step * dv) * (s + aim.dual_step * ds)
+    return change + maximum(minimum(maximum(product, 0.3 * target), 10.0 * target) - product, -10.0 * target)
+
+
+@helper
+def _tally(sums: Vec, v: Vec, s: Vec, dv: Vec, change: Vec) -> Vec:
+    """Add one pair to: max −dv/v, max −ds/s, Σ s·dv, Σ v·ds, Σ dv·ds."""
+    inverse = 1.0 / (v * s)
+    s_dv = s * dv
+    v_ds = change - s_dv
+    primal, dual = s_dv * inverse, v_ds * inverse
+    return (
+        maximum(sums[0], 0.0 - primal),
+        maximum(sums[1], 0.0 - dual),
+        sums[2] + s_dv,
+        sums[3] + v_ds,
+        sums[4] + primal * v_ds,
+    )
+
+
+@helper
+def _solve_in_place(f: Factor, n_rows: int, k: Vec, y: Vec) -> None:
+    """y ← (L L')⁻¹ y. The diagonal holds the pivots' inverses."""
+    start, column = plain(f.row_start), plain(f.column)
+    for i in range(n_rows):
+        total = y[i]
+        for e in range(start[i], start[i + 1]):
+            total -= k[e] * y[column[e]]
+        y[i] = total * k[f.diagonal + i]
+    for i in range(n_rows - 1, -1, -1):
+        value = y[i] * k[f.diagonal + i]
+        y[i] = value
+        for e in range(start[i], start[i + 1]):
+            y[column[e]] -= k[e] * value
+
+
+@kernel
+def advance(first: int, last: int, pairs: Point, step: Direction, primal: float, dual: float) -> None:
+    """v += primal·dv and s += dual·ds."""
+    for pack in range(first, last):
+        v, s = lanes(pairs.v[pack]), lanes(pairs.s[pack])
+        dv, change = lanes(step.dv[pack]), lanes(step.change[pack])
+        for j in range(pairs.v.shape[1]):
+            s[j] += dual * (change[j] - s[j] * dv[j]) / v[j]
+            v[j] += primal * dv[j]
+
+
+@kernel
+def residuals(
+    first: int, last: int, a: Matrix, costs: np.ndarray, point: Point, out: Residual, sums: np.ndarray
+) -> None:
+    """The residuals. A border node gets this block's share: −A x for a row, −A'y − Σ slope·t for a column.
+
+    Sums: largest primal residual, largest dual residual, c'x, b'y − upper't, Σ v·s.
+    """
+    start, node, at, n = plain(a.start), plain(a.node), plain(a.value), a.n_columns
+    upper, slope, size = plain(a.upper), plain(a.slope), plain(a.size)
+    rhs, coupling = plain(a.rhs), plain(a.coupling)
+    for pack in range(first, last):
+        value, cost = lanes(a.values[pack]), lanes(costs[pack])
+        v, s, y = lanes(point.v[pack]), lanes(point.s[pack]), lanes(point.y[pack])
+        r, rows = lanes(out.pairs[pack]), lanes(out.nodes[pack])
+        primal = dual = objective = bound = products = every_lane(0.0)
+        for i in range(a.n_rows):
+            rows[i] = value[rhs[i]]
+            bound += value[rhs[i]] * y[i]
+        for i in range(a.n_rows, a.n_nodes):
+            rows[i] = 0.0
+        for e in range(0, a.coupling.size, 3):
+            i, b, entry = coupling[e], coupling[e + 1], value[coupling[e + 2]]
+            rows[i] -= entry * y[b]
+            rows[b] -= entry * y[i]
+        for j in range(n):
+            x, reduced = v[j], cost[j] - s[j]
+            for e in range(start[j], start[j + 1]):
+                rows[node[e]] -= value[at[e]] * x
+                reduced -= value[at[e]] * y[node[e]]
+            if j < a.n_bounded:
+                w, t = v[n + j], s[n + j]
+                room = value[upper[j]] + value[slope[j]] * y[size[j]] - x - w
+                r[n + j] = room
+                rows[size[j]] -= value[slope[j]] * t
+                reduced += t
+                # A huge bound that stands for none cannot be met to many decimals.
+                primal = maximum(primal, magnitude(room) / (1.0 + w))
+                bound -= value[upper[j]] * t
+                products += w * t
+            r[j] = reduced
+            dual = maximum(dual, magnitude(reduced))
+            objective += cost[j] * x
+            products += x * s[j]
+        for i in range(a.n_rows):
+            primal = maximum(primal, magnitude(rows[i]))
+        total = lanes(sums[pack])
+        total[0], total[1], total[2], total[3], total[4] = primal, dual, objective, bound, products
+
+
+@helper
+def _assemble(a: Matrix, f: Factor, value: Vec, v: Vec, s: Vec, k: Vec) -> None:
+    """K = [M B; B' C], from eliminating each column and its bound.
+
+    With hx = s/x, hw = t/w and θ = 1/(hx + hw), a column with entries a adds θ·a·a' among its nodes,
+    θ·hw·slope·a between them and its size, and −θ·hx·hw·slope² to the size itself.
+    """
+    start, at, target, n = plain(a.start), plain(a.value), plain(f.target), a.n_columns
+    for e in range(f.size):
+        k[e] = 0.0
+    done = 0
+    for j in range(n):
+        hx = (s[j] + DAMPING) / v[j]
+        hw = s[n + j] / v[n + j] if j < a.n_bounded else every_lane(0.0)
+        theta = 1.0 / (hx + hw)
+        for p in range(start[j], start[j + 1]):
+            scaled = theta * value[at[p]]
+            for q in range(start[j], p + 1):
+                k[target[done]] += scaled * value[at[q]]
+                done += 1
+        if j < a.n_bounded:
+            slope = value[plain(a.slope)[j]]
+            pull = theta * hw * slope
+            for q in range(start[j], start[j + 1]):
+                k[target[done]] += pull * value[at[q]]
+                done += 1
+            k[target[done]] -= pull * hx * slope
+            done += 1
+    for e in range(len(a.coupling)):
+        k[plain(f.coupling_target)[e]] += value[plain(a.coupling)[3 * e + 2]]
+
+
+@helper
+def _cholesky(f: Factor, n_rows: int, k: Vec, work: Vec) -> None:
+    """M = L L' in place, row by row: L[i,j] = (M[i,j] − Σ L[i,p]·L[j,p]) / L[j,j]. `work` starts and ends 0."""
+    start, column = plain(f.row_start), plain(f.column)
+    column_start, below, position = plain(f.column_start), plain(f.below), plain(f.position)
+    for i in range(n_rows):
+        for e in range(start[i], start[i + 1]):
+            work[column[e]] = k[e]
+        pivot = k[f.diagonal + i]
+        floor = PIVOT_SHARE * pivot + PIVOT_FLOOR
+        for e in range(start[i], start[i + 1]):
+            j = column[e]
+            entry = drop_below(work[j] * k[f.diagonal + j], TINY)
+            k[e], work[j] = entry, 0.0
+            pivot -= entry * entry
+            p = np.int64(column_start[j])
+            while below[p] < i:
+                work[below[p]] -= entry * k[position[p]]
+                p += 1
+        k[f.diagonal + i] = 1.0 / root(magnitude(pivot) + floor)
+
+
+@helper
+def _substitute(f: Factor, p: Product, k: Vec, scratch: np.ndarray) -> None:
+    """W = L⁻¹B, a panel at a time, and only in the rows that the panel reaches."""
+    start, column = plain(f.row_start), plain(f.column)
+    reach, edge_start, edge = plain(p.reach), plain(p.edge_start), plain(p.edge_entries)
+    w, w_entry = panels(scratch), lanes(scratch)
+    for panel in range(p.n_panels):
+        place = plain(p.place[panel])
+        for r in range(p.reach_start[panel], p.reach_start[panel + 1]):
+            i = reach[r]
+            w[place[i]] = 0.0
+            for e in range(edge_start[r], edge_start[r + 1]):
+                w_entry[edge[2 * e + 1]] = k[edge[2 * e]]
+            total = w[place[i]]
+            for e in range(start[i], start[i + 1]):
+                total -= k[e] * w[place[column[e]]]
+            w[place[i]] = drop_below(total * k[f.diagonal + i], TINY)
+
+
+@helper
+def _subtract_square(p: Product, scratch: np.ndarray, schur: np.ndarray) -> None:
+    """S −= W'W on and below the diagonal panels. Two rows of a panel stay in registers through a chunk."""
+    start, chunk = plain(p.chunk_start), plain(p.chunk_entries)
+    w, w_entry, out = panels(scratch), lanes(scratch), panels(schur)
+    for c in range(len(p.chunk_rows)):
+        n_rows = np.int64(p.chunk_rows[c])
+        for a in range(start[c], start[c + 1]):
+            for b in range(start[c], a + 1):
+                left, right = PANEL * np.int64(chunk[2 * a + 1]), np.int64(chunk[2 * b + 1])
+                for i in range(0, PANEL, 2):
+                    at = (PANEL * chunk[2 * a] + i) * p.n_panels + chunk[2 * b]
+                    upper, lower = out[at], out[at + p.n_panels]
+                    for r in range(n_rows):
+                        row = w[right + r]
+                        upper -= w_entry[left + PANEL * r + i] * row
+                        lower -= w_entry[left + PANEL * r + i + 1] * row
+                    out[at], out[at + p.n_panels] = upper, lower
+
+
+@kernel
+def factorise(
+    first: int,
+    last: int,
+    a: Matrix,
+    f: Factor,
+    p: Product,
+    point: Point,
+    factors: np.ndarray,
+    work: np.ndarray,
+    scratch: np.ndarray,
+    schur: np.ndarray,
+    private: np.ndarray,
+) -> None:
+    """Factor each block and form its Schur complement S = C − B'M⁻¹B.
+
+    The shared slots' rows of S are summed over the packs in `schur`. The others go to `private[pack]`.
+    """
+    total = lanes(schur)
+    width = PANEL * p.n_panels
+    n_shared = PANEL * p.n_shared * width
+    for e in range(width * width):
+        total[e] = 0.0
+    for pack in range(first, last):
+        k = lanes(factors[pack])
+        _assemble(a, f, lanes(a.values[pack]), lanes(point.v[pack]), lanes(point.s[pack]), k)
+        _cholesky(f, a.n_rows, k, lanes(work))
+        _substitute(f, p, k, scratch)
+        _subtract_square(p, scratch, schur)
+        for e in range(len(f.corner_entries)):
+            total[f.corner_entries[e]] += k[f.corner + e]
+        own = lanes(private[pack])
+        for e in range(n_shared, width * width):
+            own[e - n_shared], total[e] = total[e], 0.0
+
+
+@kernel
+def reduce(
+    first: int,
+    last: int,
+    a: Matrix,
+    f: Factor,
+    point: Point,
+    residual: Residual,
+    factors: np.ndarray,
+    aim: Aim,
+    before: Direction,
+    step: Direction,
+    work: np.ndarray,
+) -> None:
+    """Set `step.change`, and eliminate the blocks from the right-hand side.
+
+    With g = rd − change_x/x and h = change_w/w − hw·ru, a column adds θ·(g + h)·a to its nodes and
+    θ·(hw·g − hx·h)·slope to its size. `step.dy` ends with that sum r for the rows, and with this block's
+    share of the border's right-hand side, less B'M⁻¹r, for the border.
+    """
+    start, node, at, n = plain(a.start), plain(a.node), plain(a.value), a.n_columns
+    edge, solved, target = plain(f.edge_entries), lanes(work), every_lane(aim.target)
+    for pack in range(first, last):
+        value, k = lanes(a.values[pack]), lanes(factors[pack])
+        v, s, r = lanes(point.v[pack]), lanes(point.s[pack]), lanes(residual.pairs[pack])
+        dv, old = lanes(before.dv[pack]), lanes(before.change[pack])
+        change, rhs, rows = lanes(step.change[pack]), lanes(step.dy[pack]), lanes(residual.nodes[pack])
+        for i in range(a.n_nodes):
+            rhs[i] = rows[i] if i < a.n_rows else every_lane(0.0)
+        for j in range(n):
+            x, sx = v[j], s[j] + DAMPING
+            change[j] = _change(aim, target, x, s[j], dv[j], old[j])
+            x_g = x * r[j] - change[j]
+            if j < a.n_bounded:
+                w, t = v[n + j], s[n + j]
+                change[n + j] = _change(aim, target, w, t, dv[n + j], old[n + j])
+                w_h = change[n + j] - t * r[n + j]
+                inverse = 1.0 / (sx * w + t * x)
+                push = (w * x_g + x * w_h) * inverse
+                rhs[plain(a.size)[j]] += (t * x_g - sx * w_h) * inverse * value[plain(a.slope)[j]]
+            else:
+                push = x_g / sx
+            for e in range(start[j], start[j + 1]):
+                rhs[node[e]] += push * value[at[e]]
+        for i in range(a.n_rows):
+            solved[i] = rhs[i]
+        _solve_in_place(f, a.n_rows, k, solved)
+        for e in range(len(f.edge_entries)):
+            rhs[edge[2 * e + 1]] -= k[f.edge + e] * solved[edge[2 * e]]
+
+
+@kernel
+def expand(
+    first: int,
+    last: int,
+    a: Matrix,
+    f: Factor,
+    point: Point,
+    residual: Residual,
+    factors: np.ndarray,
+    step: Direction,
+    sums: np.ndarray,
+) -> None:
+    """Finish a direction whose border nodes hold their part e of it. Sums: as in `_tally`.
+
+    dy = M⁻¹(r − B e). With q = a'dy − rd + change_x/x − change_w/w and room = ru + slope·dz,
+    dx = θ·(q + hw·room) and dw = θ·(hx·room − q), which, unlike room − dx, cancels nothing.
+    """
+    start, node, at, n = plain(a.start), plain(a.node), plain(a.value), a.n_columns
+    edge, zero = plain(f.edge_entries), every_lane(0.0)
+    for pack in range(first, last):
+        value, k = lanes(a.values[pack]), lanes(factors[pack])
+        v, s, r = lanes(point.v[pack]), lanes(point.s[pack]), lanes(residual.pairs[pack])
+        dv, change, dy = lanes(step.dv[pack]), lanes(step.change[pack]), lanes(step.dy[pack])
+        for e in range(len(f.edge_entries)):
+            dy[edge[2 * e]] -= k[f.edge + e] * dy[edge[2 * e + 1]]
+        _solve_in_place(f, a.n_rows, k, dy)
+        tally = zero, zero, zero, zero, zero
+        for j in range(n):
+            x, sx, price = v[j], s[j] + DAMPING, 0.0 - r[j]
+            for e in range(start[j], start[j + 1]):
+                price += value[at[e]] * dy[node[e]]
+            x_q = x * price + change[j]
+            if j < a.n_bounded:
+                w, t = v[n + j], s[n + j]
+                room = r[n + j] + value[plain(a.slope)[j]] * dy[plain(a.size)[j]]
+                xw_q = w * x_q - x * change[n + j]
+                inverse = 1.0 / (sx * w + t * x)
+                dv[j], dv[n + j] = (xw_q + x * t * room) * inverse, (w * sx * room - xw_q) * inverse
+                tally = _tally(tally, w, t, dv[n + j], change[n + j])
+            else:
+                dv[j] = x_q / sx
+            tally = _tally(tally, x, s[j], dv[j], change[j])
+        total = lanes(sums[pack])
+        total[0], total[1], total[2], total[3], total[4] = tally
+
+
+@kernel
+def aim_pairs(pairs: Point, weights: np.ndarray, aim: Aim, before: Direction, step: Direction) -> None:
+    """Set `step.change` for the border's pairs, whose targets are weighted."""
+    v, s, weight = lanes(pairs.v), lanes(pairs.s), lanes(weights)
+    dv, old, change = lanes(before.dv), lanes(before.change), lanes(step.change)
+    for j in range(pairs.v.shape[1]):
+        change[j] = _change(aim, aim.target * weight[j], v[j], s[j], dv[j], old[j])
+
+
+@kernel
+def tally_pairs(pairs: Point, step: Direction, sums: np.ndarray) -> None:
+    """The sums of `_tally` for the border's pairs."""
+    v, s, dv, change = lanes(pairs.v), lanes(pairs.s), lanes(step.dv), lanes(step.change)
+    zero, total = every_lane(0.0), lanes(sums)
+    tally = zero, zero, zero, zero, zero
+    for j in range(pairs.v.shape[1]):
+        tally = _tally(tally, v[j], s[j], dv[j], change[j])
+    total[0], total[1], total[2], total[3], total[4] = tally

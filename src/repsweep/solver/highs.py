@@ -1,0 +1,86 @@
+"""HiGHS, by its interior-point method HiPO, or by branch and bound where variables are integer."""
+
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+
+from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable
+from repsweep.status import Status
+
+_Outcome = highspy.HighsModelStatus
+_STATUS = {
+    _Outcome.kOptimal: Status.OPTIMAL,
+    _Outcome.kInfeasible: Status.INFEASIBLE,
+    _Outcome.kUnbounded: Status.UNBOUNDED,
+    _Outcome.kTimeLimit: Status.TIME_LIMIT,
+    _Outcome.kMemoryLimit: Status.OUT_OF_MEMORY,
+    # Its interior point can miss HiGHS's absolute tolerances and still be right. Our own check decides.
+    _Outcome.kUnknown: Status.OPTIMAL,
+}
+
+
+class Highs:
+    """Crossover is off, so that a flat optimum gives the middle of its face, as the other solvers do."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self._lp = constraints
+
+    def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+        highs = self._run(cost, deadline, threads)
+        outcome = highs.getModelStatus()
+        if outcome == _Outcome.kUnboundedOrInfeasible:
+            # Without costs nothing is unbounded.
+            outcome = self._run(np.zeros_like(cost), deadline, threads).getModelStatus()
+            outcome = _Outcome.kUnbounded if outcome == _Outcome.kOptimal else outcome
+        info, solution = highs.getInfo(), highs.getSolution()
+        return Answer(
+            _STATUS.get(outcome, Status.NUMERICAL),
+            x=np.array(solution.col_value) if solution.value_valid else None,
+            y=np.array(solution.row_dual) if solution.dual_valid else None,
+            iterations=max(info.ipm_iteration_count, 0) + max(info.simplex_iteration_count, 0),
+            message=f"HiGHS ended with '{highs.modelStatusToString(outcome)}'.",
+            bound=info.mip_dual_bound,
+        )
+
+    def _run(self, cost: np.ndarray, deadline: float, threads: int) -> Any:
+        lp = self._lp
+        # HiGHS fixes its number of threads for the process, and refuses to run with another.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs = highspy.Highs()
+        options: dict[str, Any] = {
+            "output_flag": False,
+            "threads": threads,
+            "time_limit": max(deadline - time.monotonic(), 0.0),
+            "ipm_optimality_tolerance": TOLERANCE,
+            "run_crossover": "off",
+            "mip_rel_gap": TOLERANCE,
+            "mip_abs_gap": 0.0,
+            "solver": "choose" if lp.integer.size else "hipo",
+        }
+        for name, value in options.items():
+            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise SolverUnavailable(
+                    f"HiGHS {highs.version()} refuses {name} = {value!r}. "
+                    "Install highspy and highspy-extras at the very same version."
+                )
+        integrality = np.zeros(len(cost), np.int32)
+        integrality[lp.integer] = 1
+        passed = highs.passModel(
+            *(len(cost), len(lp.row_lower), lp.matrix.nnz),
+            *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(cost, lp.lower, lp.upper, lp.row_lower, lp.row_upper),
+            *(
+                lp.matrix.indptr.astype(np.int32),
+                lp.matrix.indices.astype(np.int32),
+                lp.matrix.data,
+                integrality,
+            ),
+        )
+        if passed == highspy.HighsStatus.kError:
+            raise SolverUnavailable(
+                "HiGHS refuses the model. Look for coefficients beyond 1e15, and rescale."
+            )
+        highs.run()
+        return highs

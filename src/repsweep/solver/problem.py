@@ -1,0 +1,89 @@
+"""The linear programme that every solver takes, and what every solver gives back."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from repsweep.errors import RepsweepError
+from repsweep.status import Status
+
+SolverName = Literal["auto", "builtin", "piqp", "highs", "gurobi"]
+
+TOLERANCE = 1e-8
+"""The relative primal, dual and gap error that every solver is asked for."""
+
+
+class Labels(NamedTuple):
+    """Where rows or columns lie in time. They guide the built-in solver, and never change an answer.
+
+    Attributes:
+        step: The time step, from 0, or -1 for what belongs to no step.
+        kind: A number shared by those that play the same part at different steps.
+    """
+
+    step: np.ndarray
+    kind: np.ndarray
+
+    @classmethod
+    def none(cls, count: int) -> "Labels":
+        """Labels that say nothing."""
+        return cls(np.full(count, -1), np.zeros(count, int))
+
+    def take(self, index: np.ndarray) -> "Labels":
+        """The labels of some rows or columns."""
+        return Labels(self.step[index], self.kind[index])
+
+    def joined(self, other: "Labels") -> "Labels":
+        """These labels and then the others, with no kind in common."""
+        kind = other.kind + self.kind.max(initial=0) + 1
+        return Labels(np.concatenate([self.step, other.step]), np.concatenate([self.kind, kind]))
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper. An absent bound is infinite.
+
+    The costs are kept apart, as many scenarios share everything here, and its analysis.
+    """
+
+    matrix: sparse.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    rows: Labels
+    columns: Labels
+    integer: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver claims, before it is checked.
+
+    `y` has a price for each row, positive where the lower bound binds, so that reduced costs are c − A'y.
+    With integer variables there are no prices, and `bound` is the proven lower bound on the cost.
+    """
+
+    status: Status
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None
+    iterations: int = 0
+    message: str = ""
+    bound: float = -np.inf
+
+
+class Backend(Protocol):
+    """One solver, set up for one set of constraints."""
+
+    def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+        """Minimise cost · x, giving up when `time.monotonic()` passes the deadline."""
+
+
+class SolverUnavailable(RepsweepError):
+    """A solver is not installed, not licensed, or not made for this problem."""
+
+    def __init__(self, message: str, for_every_problem: bool = False) -> None:
+        super().__init__(message)
+        self.for_every_problem = for_every_problem

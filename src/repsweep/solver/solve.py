@@ -1,0 +1,157 @@
+"""Pick a solver, check its answer, and fall back on another when it has none."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from repsweep.solver.check import ACCEPTED, Checker, Errors
+from repsweep.solver.problem import Answer, Backend, Constraints, SolverName, SolverUnavailable
+from repsweep.status import Status
+
+_BACKENDS = {
+    "builtin": ("repsweep.solver.builtin.backend", "Builtin"),
+    "piqp": ("repsweep.solver.piqp", "Piqp"),
+    "highs": ("repsweep.solver.highs", "Highs"),
+    "gurobi": ("repsweep.solver.gurobi", "Gurobi"),
+}
+_GENERAL_SECONDS_PER_ENTRY = 4e-7
+"""An iteration of PIQP, for each entry of the matrix, on the same scale as the built-in solver's forecast."""
+_NEGLIGIBLE_SECONDS = 0.005
+
+_VERDICTS = {
+    Status.INFEASIBLE: "No design meets all the constraints.",
+    Status.UNBOUNDED: "The cost can fall without limit. Look for a negative cost on something with no bound.",
+    Status.TIME_LIMIT: "The solve reached its time limit.",
+    Status.OUT_OF_MEMORY: "The solver ran out of memory.",
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A checked outcome. It has numbers only if its status is optimal.
+
+    Attributes:
+        solver: The solver that had the last word.
+        seconds: Wall time of this call, all solvers and checks included.
+        setup_seconds: The part of it that further solves on the same constraints will not need.
+        message: Why there is no optimum, and what any solver before the last one reported.
+    """
+
+    status: Status
+    solver: str
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None
+    objective: float = np.nan
+    gap: float = np.nan
+    iterations: int = 0
+    seconds: float = 0.0
+    setup_seconds: float = 0.0
+    message: str = ""
+
+
+def prepare(name: SolverName) -> None:
+    """Do what a process needs only once, so that it counts against no case's time.
+
+    Raises:
+        SolverUnavailable: The solver is not installed or not licensed.
+    """
+    module = import_module(_BACKENDS["builtin" if name == "auto" else name][0])
+    if hasattr(module, "warm_up"):
+        module.warm_up()
+
+
+class Solver:
+    """Solves one set of constraints for any number of cost vectors.
+
+    A named solver is the only one tried. "auto" starts with the one predicted to be fastest.
+    """
+
+    def __init__(self, constraints: Constraints, name: SolverName = "auto") -> None:
+        self._lp, self._name = constraints, name
+        self._backends: dict[str, Backend] = {}
+        self._checker = Checker(constraints)
+        self._setup_seconds = 0.0
+
+    def solve(self, cost: np.ndarray, time_limit: float = np.inf, threads: int = 1) -> Solution:
+        """Minimise cost · x.
+
+        Raises:
+            SolverUnavailable: The named solver is not installed, not licensed or cannot take the problem.
+        """
+        start, self._setup_seconds = time.monotonic(), 0.0
+        notes = []
+        for name in self._candidates():
+            backend = self._backend(name)
+            with self._blas.limit(limits=1):
+                answer, gap = self._judge(cost, backend.solve(cost, start + time_limit, threads))
+            if answer.status != Status.NUMERICAL:
+                break
+            notes.append(f"{name}: {answer.message}")
+        if answer.status in _VERDICTS:
+            notes.insert(0, _VERDICTS[answer.status])
+        elif answer.status == Status.NUMERICAL and self._name != "auto":
+            notes.append("The solver 'auto' would try others.")
+        optimal = answer.status == Status.OPTIMAL and answer.x is not None
+        return Solution(
+            *(answer.status, name),
+            *((answer.x, answer.y, float(cost @ answer.x), gap) if optimal else (None, None, np.nan, np.nan)),
+            *(answer.iterations, time.monotonic() - start, self._setup_seconds, " ".join(notes)),
+        )
+
+    def _backend(self, name: str) -> Backend:
+        if name not in self._backends:
+            start = time.monotonic()
+            module, attribute = _BACKENDS[name]
+            self._backends[name] = getattr(import_module(module), attribute)(self._lp)
+            self._blas = ThreadpoolController().select(user_api="blas")
+            self._setup_seconds += time.monotonic() - start
+        return self._backends[name]
+
+    def _candidates(self) -> Iterator[str]:
+        if self._name != "auto":
+            yield self._name
+            return
+        if not self._lp.integer.size:
+            if self._builtin_is_fastest:
+                yield "builtin"
+            yield "piqp"
+        yield "highs"
+
+    @cached_property
+    def _builtin_is_fastest(self) -> bool:
+        try:
+            forecast = self._backend("builtin").iteration_seconds  # type: ignore[attr-defined]
+        except SolverUnavailable:
+            return False
+        return forecast <= max(_GENERAL_SECONDS_PER_ENTRY * self._lp.matrix.nnz, _NEGLIGIBLE_SECONDS)
+
+    def _judge(self, cost: np.ndarray, answer: Answer) -> tuple[Answer, float]:
+        """The answer and its gap, or a numerical failure if it does not hold on the original problem."""
+
+        def rejected(reason: str) -> tuple[Answer, float]:
+            return Answer(Status.NUMERICAL, iterations=answer.iterations, message=reason), np.nan
+
+        if answer.status != Status.OPTIMAL:
+            return answer, np.nan
+        if answer.x is None or (answer.y is None and not self._lp.integer.size):
+            return rejected(f"{answer.message} It gave no solution.")
+        if answer.y is None or self._lp.integer.size:
+            objective = cost @ answer.x
+            errors = Errors(
+                self._checker.primal_error(answer.x),
+                0.0,
+                abs(objective - answer.bound) / (1 + abs(objective)),
+            )
+        else:
+            errors = self._checker.errors(cost, answer.x, answer.y)
+        if errors.acceptable:
+            return answer, errors.gap
+        return rejected(
+            f"Its answer has relative errors of {errors.primal:.0e} (primal), {errors.dual:.0e} (dual) and "
+            f"{errors.gap:.0e} (gap), and {ACCEPTED:.0e} is allowed."
+        )

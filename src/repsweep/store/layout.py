@@ -1,0 +1,87 @@
+"""What a store holds, described without Zarr."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FORMAT_VERSION = 1
+STORE_NAME = "results.zarr"
+CASE_DIMS = ("scenario", "timeline")
+
+
+class Variable(NamedTuple):
+    """An array with a cell for each case. `dims` are the dimensions of one cell."""
+
+    dims: tuple[str, ...] = ()
+    unit: str = ""
+    dtype: str = "f8"
+
+
+class Fixed(NamedTuple):
+    """An array that is known before anything is solved."""
+
+    dims: tuple[str, ...]
+    values: np.ndarray
+    unit: str = ""
+    coordinate: bool = True
+
+
+RECORD = {
+    "solver": Variable(dtype="str"),
+    "message": Variable(dtype="str"),
+    "solve_seconds": Variable(unit="s"),
+    "iterations": Variable(),
+    "gap": Variable(unit="1"),
+    "peak_memory_mb": Variable(unit="MB"),
+    "checksum": Variable(dtype="u4"),
+    "status": Variable(dtype="i1"),
+}
+"""How each case went, in the order of writing."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One kind of case, with a cell for each scenario and each position along `dim`.
+
+    Attributes:
+        name: Put before the names of its `RECORD` arrays. The main stage's is empty.
+        dim: Its second dimension.
+        results: The numbers that a solved case gives.
+    """
+
+    name: str
+    dim: str
+    results: Mapping[str, Variable]
+
+    def key(self, record: str) -> str:
+        """The name of one of its `RECORD` arrays."""
+        return f"{self.name}_{record}" if self.name else record
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        """All its arrays, in the order of writing."""
+        return {**self.results, **{self.key(name): variable for name, variable in RECORD.items()}}
+
+
+@dataclass
+class Layout:
+    """Everything about a store but its results. A later layout only ever appends to a dimension."""
+
+    stages: dict[str, Stage] = field(default_factory=dict)
+    fixed: dict[str, Fixed] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension."""
+        return {
+            dim: n
+            for array in self.fixed.values()
+            for dim, n in zip(array.dims, array.values.shape, strict=True)
+        }
+
+    def labels(self, dim: str) -> list[Any]:
+        """The values of a coordinate, or none if the layout lacks it."""
+        return self.fixed[dim].values.tolist() if dim in self.fixed else []

@@ -1,0 +1,1 @@
+"""What to do: the study file, its cases, and how one is solved."""

@@ -1,0 +1,108 @@
+"""How long each case will take, and how much memory: from its size at first, then from what was measured."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from repsweep.status import Status
+from repsweep.sweep.agenda import Agenda
+from repsweep.sweep.case import MAIN, Key, Outcome
+
+# Fitted to the built-in solver on the Europe model, on one 2.6 GHz core with AVX-512.
+_SOLVE_SECONDS_PER_ENTRY = 8e-7
+_BUILD_SECONDS_PER_ENTRY = 5.5e-6
+_GROWTH = 0.35
+"""Iterations grow with about this power of the number of steps."""
+_SECONDS_PER_CASE = 0.012
+_MB_PER_ENTRY = 6e-4
+_MB_PER_PROCESS = 250
+_SLOWER = {"piqp": 15.0, "highs": 30.0, "gurobi": 5.0}
+_ROOM = 1.15
+"""A case may need this many times the memory of the largest one like it so far."""
+
+Column = tuple[str, int]
+
+
+class Forecast:
+    """Estimates for each column of an agenda.
+
+    The size of a case gives a first guess. Measurements correct it by their ratio to it, which is
+    interpolated between the sizes that have been measured.
+    """
+
+    def __init__(self, agenda: Agenda) -> None:
+        self._position = {column: i for i, column in enumerate(agenda.columns)}
+        self._stage = np.array([stage for stage, _ in agenda.columns])
+        steps = np.array([reduction.n_steps for reduction in agenda.columns.values()], float)
+        entries = steps * agenda.plan.probe.entries_per_step
+        slower = _SLOWER.get(agenda.plan.work.solver, 1.0)
+        self._size = np.log(steps)
+        self._builds_per_case = agenda.builds_per_case
+        self._solve = (
+            _SECONDS_PER_CASE + slower * _SOLVE_SECONDS_PER_ENTRY * entries * (steps / 24) ** _GROWTH
+        )
+        self._build = _SECONDS_PER_CASE + _BUILD_SECONDS_PER_ENTRY * entries
+        self._memory = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
+        self._seconds, self._count, self._peak = np.zeros((3, len(steps)))
+        self.refresh()
+
+    @property
+    def measured(self) -> bool:
+        """Whether any estimate rests on a measurement."""
+        return bool(self._count.any())
+
+    def observe(self, key: Key, outcome: Outcome) -> None:
+        """Learn from a solved case. It counts after the next `refresh`."""
+        if outcome.status == Status.OPTIMAL:
+            at = self._position[key.stage, key.column]
+            self._seconds[at] += outcome.solve_seconds + outcome.build_seconds * (not outcome.setup_seconds)
+            self._count[at] += 1
+            self._peak[at] = np.fmax(self._peak[at], outcome.peak_memory_mb)
+
+    def recall(self, stage: str, stored: Callable[[str], np.ndarray]) -> None:
+        """Learn from a stage's stored cases. `stored` reads one of its record arrays."""
+        solved, seconds, peak = (
+            stored("status") == Status.OPTIMAL,
+            stored("solve_seconds"),
+            stored("peak_memory_mb"),
+        )
+        solved &= np.isfinite(seconds)
+        for (name, column), at in self._position.items():
+            if name == stage and column < solved.shape[1] and (rows := solved[:, column]).any():
+                self._seconds[at] += seconds[rows, column].sum()
+                self._count[at] += rows.sum()
+                self._peak[at] = np.fmax.reduce(peak[rows, column], initial=0)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Bring the estimates up to date."""
+        pace, bulk = np.ones((2, len(self._size)))
+        for stage in np.unique(self._stage):
+            own = self._stage == stage
+            if not (known := np.flatnonzero(own & (self._count > 0))).size:
+                known = np.flatnonzero((self._stage == MAIN) & (self._count > 0))
+            if known.size:
+                known = known[np.argsort(self._size[known])]
+                ratio = self._seconds[known] / self._count[known] / self._solve[known]
+                pace[own] = np.interp(self._size[own], self._size[known], ratio)
+                bulk[own] = np.interp(
+                    self._size[own], self._size[known], self._peak[known] / self._memory[known]
+                )
+        measured = self._count > 0
+        solve = np.where(measured, self._seconds / np.maximum(self._count, 1), pace * self._solve)
+        self._case_seconds = (solve + self._builds_per_case * self._build).tolist()
+        self._case_mb = np.where(
+            self._peak > 0, _ROOM * self._peak, np.maximum(bulk, 1) * self._memory
+        ).tolist()
+
+    def seconds(self, column: Column) -> float:
+        """One case, on one core."""
+        return self._case_seconds[self._position[column]]
+
+    def build_seconds(self, column: Column) -> float:
+        """Compiling the model, which each process that joins the column must do."""
+        return self._build.item(self._position[column])
+
+    def memory_mb(self, column: Column) -> float:
+        """The peak of the process that solves one case."""
+        return self._case_mb[self._position[column]]

@@ -1,0 +1,116 @@
+"""Solve cases one after another, keeping the compiled model for as long as it serves."""
+
+import gc
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from repsweep.aggregation.timeline import Reduction, Timeline
+from repsweep.data.inputs import Inputs
+from repsweep.errors import InputError
+from repsweep.model.instance import Instance, Values
+from repsweep.model.registry import ModelSource
+from repsweep.solver.problem import SolverName, SolverUnavailable
+from repsweep.solver.solve import Solver
+from repsweep.status import Status
+from repsweep.sweep.case import Case, Outcome
+
+
+class Work(NamedTuple):
+    """What all cases of a run share. It goes to each worker once.
+
+    Attributes:
+        base: Every parameter's value where the ensemble gives none.
+        labels: The store's labels along each dimension of an output.
+    """
+
+    source: ModelSource
+    inputs: Inputs
+    base: Mapping[str, Any]
+    labels: Mapping[str, list[str]]
+    solver: SolverName
+    time_limit: float
+
+
+class Session:
+    """One process's solves for one run."""
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+        self._model = work.source.load()
+        self._position = {
+            dim: {label: i for i, label in enumerate(labels)} for dim, labels in work.labels.items()
+        }
+        self._reduction: Reduction | None = None
+        self._built: tuple[Instance, Solver] | None = None
+
+    def use(self, reduction: Reduction) -> None:
+        """Solve the next cases on this timeline."""
+        self._reduction, self._built = reduction, None
+
+    def solve(self, case: Case, threads: int = 1, on_built: Callable[[], None] = lambda: None) -> Outcome:
+        """Solve a case. Whatever goes wrong in the model or the solver becomes its status."""
+        try:
+            return self._solve(case, threads, on_built)
+        except MemoryError:
+            self._built = None
+            return Outcome(Status.OUT_OF_MEMORY, "The solve asked for more memory than there is.")
+        except InputError as error:
+            return Outcome(Status.ERROR, str(error))
+        except SolverUnavailable as error:
+            return Outcome(Status.ERROR, str(error), solver=self._work.solver, fatal=error.for_every_problem)
+
+    def _solve(self, case: Case, threads: int, on_built: Callable[[], None]) -> Outcome:
+        work, start = self._work, time.monotonic()
+        with work.source.blamed():
+            parameters = self._model.parameters(**{**work.base, **case.swept})
+            instance, solver = self._compiled(parameters)
+            cost, constant = instance.cost(parameters)
+        build_seconds = time.monotonic() - start
+        on_built()
+        solution = solver.solve(cost, work.time_limit, threads)
+        outcome = Outcome(
+            solution.status,
+            solution.message,
+            solver=solution.solver,
+            solve_seconds=solution.seconds - solution.setup_seconds,
+            setup_seconds=solution.setup_seconds,
+            build_seconds=build_seconds,
+            iterations=solution.iterations,
+            gap=solution.gap,
+        )
+        if solution.x is not None:
+            with work.source.blamed():
+                outputs = instance.outputs(parameters, solution.x)
+            arrays = {name: self._array(name, values) for name, values in outputs.items()}
+            outcome.results = {"cost": solution.objective + constant, **arrays}
+        elif solution.status == Status.INFEASIBLE:
+            outcome.message = f"{solution.message} {self._model.advice}".strip()
+        return outcome
+
+    def _compiled(self, parameters: Any) -> tuple[Instance, Solver]:
+        if self._built is None or not self._built[0].serves(parameters):
+            assert self._reduction is not None
+            # A Pyomo model is full of cycles. Free the last one before building the next.
+            self._built = None
+            gc.collect()
+            instance = Instance(self._model, Timeline(self._work.inputs, self._reduction), parameters)
+            self._built = instance, Solver(instance.constraints, self._work.solver)
+        return self._built
+
+    def _array(self, name: str, values: Values) -> np.ndarray:
+        try:
+            positions = [self._position[dim] for dim in values.dims]
+            array = np.full([len(position) for position in positions], np.nan)
+            for labels, value in values.cells.items():
+                array[tuple(position[label] for position, label in zip(positions, labels, strict=True))] = (
+                    value
+                )
+        except KeyError as error:
+            raise InputError(
+                f"The output {name!r} has the label {error} in this case, but not in the first scenario on a short "
+                "timeline. Give outputs the same labels in every case."
+            ) from None
+        return array
