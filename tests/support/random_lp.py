@@ -27,9 +27,7 @@ def random_lp(seed, kind="plain", n_steps=None):
         columns = np.concatenate([t * width + np.arange(width), before * width + np.arange(width), sizes])
         for i in range(height):
             used = columns[pattern[i] & (rng.random(len(columns)) < 0.95)]
-            rows.append(
-                dict(zip(used, rng.choice([-1, 1], len(used)) * rng.uniform(0.3, 2, len(used)), strict=True))
-            )
+            rows.append(dict(zip(used, rng.choice([-1, 1], len(used)) * rng.uniform(0.3, 2, len(used)), strict=True)))
             row_labels.append((t, i))
         for j, size in capped.items():
             rows.append({t * width + j: 1.0, size: -rng.uniform(0.2, 1)})

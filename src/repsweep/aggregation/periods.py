@@ -27,8 +27,7 @@ class Periods:
         self.count = len(values) // self.length
         if self.count == 0:
             raise InputError(
-                f"period_hours = {period_hours:g} is longer than the data. "
-                f"Use at most {len(values) * step_hours:g}."
+                f"period_hours = {period_hours:g} is longer than the data. Use at most {len(values) * step_hours:g}."
             )
         self.hours = period_hours
         self.vectors = values[: self.count * self.length].reshape(self.count, -1)

@@ -1,7 +1,5 @@
 """Europe in eight regions: demand for 2050, and the wind and sun of 2016."""
 
-import csv
-import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,14 +8,12 @@ import numpy as np
 
 from repsweep.data.download import DataSet, RemoteFile
 from repsweep.data.inputs import HOURS_PER_YEAR, Inputs, Series
+from repsweep.data.text import read_sheet
 from repsweep.errors import InputError
 
 REGIONS = ("NOR", "FRA", "GER", "UK", "MED", "BAL", "SPA", "CEN")
 
-_ROOT = (
-    "https://raw.githubusercontent.com/niclasmattsson/Supergrid/"
-    "9a9b916777c7288f4e5a6f49485d0f711cd735c1/inputdata/"
-)
+_ROOT = "https://raw.githubusercontent.com/niclasmattsson/Supergrid/9a9b916777c7288f4e5a6f49485d0f711cd735c1/inputdata/"
 _SHA256 = {
     "GISdata_solar2016_europe8.mat": "b0fd24e812e87e6cfc14107408b805b9794d9b6a8a31fdd2533bbb0fb0d69108",
     "GISdata_wind2016_europe8.mat": "f5f5327e855058aefab8ffcbf387c317396d378e855ffebd28b923cea71e8213",
@@ -44,6 +40,7 @@ _RESOURCES = {
     "wind": ("GISdata_wind2016_europe8.mat", "CFtime_windonshoreA", "capacity_onshoreA"),
     "solar": ("GISdata_solar2016_europe8.mat", "CFtime_pvplantA", "capacity_pvplantA"),
 }
+_DEMAND = "predicted_region_demand_twh"
 _CLASSES = 5
 _LEAP_DAY = np.arange(59 * 24, 60 * 24)
 _GWH_PER_TWH = 1000
@@ -65,11 +62,9 @@ def read_europe8(folder: Path) -> Inputs:
         try:
             return reader(folder / name, *arguments)
         except OSError as error:
-            faults.append(
-                f"{folder / name}: {error.strerror or error}. Restore it from the europe8 data set."
-            )
+            faults.append(f"{folder / name}: {error.strerror or error}. Restore it from the europe8 data set.")
         except InputError as error:
-            faults.append(f"{folder / name}: {error}")
+            faults.extend(error.faults)
 
     demand = [read(f"synthetic2050_region{n}_{name}.csv", _read_demand) for n, name in enumerate(REGIONS, 1)]
     resources = {name: read(file, _read_resource, *keys) for name, (file, *keys) in _RESOURCES.items()}
@@ -96,44 +91,27 @@ def read_europe8(folder: Path) -> Inputs:
 
 
 def _read_demand(path: Path) -> np.ndarray:
-    """GW for each hour, from the second column, which is in TWh."""
-    raw = path.read_bytes()
-    # Only digits are read, so any code page will do.
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-    rows = [(n, row) for n, row in enumerate(csv.reader(io.StringIO(text, newline=None)), 1) if any(row)]
-    header = rows[0][1] if rows else []
-    if len(header) < 2 or header[1].strip().lower() != "predicted_region_demand_twh":
-        raise InputError(
-            "the second column of the first line must be 'predicted_region_demand_twh'. "
-            "Keep the published header, with commas between columns."
-        )
-    values = []
-    for number, row in rows[1:]:
-        try:
-            value = float(row[1]) if len(row) == len(header) else np.nan
-        except ValueError:
-            value = np.nan
-        if not 0 <= value < np.inf:
-            raise InputError(
-                f"line {number} reads {','.join(row)!r}. It needs {len(header)} columns, "
-                "with a demand of zero or more in the second."
-            )
-        values.append(value)
+    """GW for each hour, from a column in TWh."""
+    sheet = read_sheet(path, {_DEMAND})
+    column = [heading.lower() for heading in sheet.header].index(_DEMAND)
+    values = np.array([sheet.number(line, _DEMAND, row[column]) for line, row in sheet.rows])
     if len(values) != HOURS_PER_YEAR:
-        raise InputError(f"it has {len(values)} rows. Give one for each of the {HOURS_PER_YEAR} hours.")
-    _check_hourly([(number, row[0].strip()) for number, row in rows[1:]])
-    return np.array(values) * _GWH_PER_TWH
+        raise InputError(f"{path} has {len(values)} rows. Give one for each of the {HOURS_PER_YEAR} hours.")
+    if values.min() < 0:
+        raise InputError(f"{path}, line {sheet.rows[np.argmin(values)][0]}: demand is negative. Correct it.")
+    _check_hourly(path, [(line, row[0]) for line, row in sheet.rows])
+    return values * _GWH_PER_TWH
 
 
-def _check_hourly(stamps: list[tuple[int, str]]) -> None:
+def _check_hourly(path: Path, stamps: list[tuple[int, str]]) -> None:
     """Refuse rows that were sorted, repeated or shifted."""
     try:
         times = np.array([stamp for _, stamp in stamps], dtype="datetime64[s]")
     except ValueError as error:
-        raise InputError(f"{error}. Write times in the first column as 2050-01-01 00:00:00.") from None
+        raise InputError(f"{path}: {error}. Write times in the first column as 2050-01-01 00:00:00.") from None
     if (wrong := np.flatnonzero(np.diff(times) != np.timedelta64(1, "h"))).size:
         number, stamp = stamps[wrong[0] + 1]
-        raise InputError(f"line {number}: {stamp!r} is not one hour after the row before. Sort rows by time.")
+        raise InputError(f"{path}, line {number}: {stamp!r} is not one hour after the row before. Sort rows by time.")
 
 
 def _read_arrays(path: Path, shapes: dict[str, tuple[int, ...]]) -> list[np.ndarray]:
@@ -143,10 +121,10 @@ def _read_arrays(path: Path, shapes: dict[str, tuple[int, ...]]) -> list[np.ndar
         try:
             arrays = loadmat(file, variable_names=list(shapes))
         except Exception as error:  # SciPy raises many kinds for a damaged file.
-            raise InputError(f"it is no readable MATLAB 5 file ({error}). Download it again.") from None
+            raise InputError(f"{path} is no readable MATLAB 5 file ({error}). Download it again.") from None
     for key, shape in shapes.items():
         if np.shape(arrays.get(key)) != shape:
-            raise InputError(f"it needs an array {key!r} of shape {shape}, as in the published file.")
+            raise InputError(f"{path} needs an array {key!r} of shape {shape}, as in the published file.")
     return [arrays[key].astype(float) for key in shapes]
 
 

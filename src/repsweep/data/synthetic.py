@@ -85,9 +85,7 @@ def _sun_height(hour: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     """The sine of the sun's elevation, and 0 at night."""
     declination = -np.radians(23.44) * np.cos(2 * np.pi * (hour + 240) / HOURS_PER_YEAR)
     turn = -np.cos(2 * np.pi * (hour + 0.5) / 24)
-    return np.maximum(
-        np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * turn, 0
-    )
+    return np.maximum(np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * turn, 0)
 
 
 def _turbine(speed: np.ndarray) -> np.ndarray:

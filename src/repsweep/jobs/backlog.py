@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from repsweep.sweep.agenda import Agenda
+from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import MAIN, Key
-from repsweep.sweep.forecast import Column, Forecast
+from repsweep.sweep.forecast import Forecast
 
 _BATCH_SECONDS = 0.5
 """Short cases travel together up to this, which is also the most finished work that an interrupt can lose."""
@@ -93,9 +93,7 @@ class Backlog:
 
     def take(self, group: Group) -> list[Key]:
         """Remove its next batch. Batches shrink towards its end, so that slots finish together."""
-        count = min(
-            _BATCH_SECONDS / self._forecast.seconds(group.column), len(group.cases) / (group.active + 1)
-        )
+        count = min(_BATCH_SECONDS / self._forecast.seconds(group.column), len(group.cases) / (group.active + 1))
         keys = [group.cases.popleft() for _ in range(min(max(int(count), 1), _LARGEST_BATCH))]
         if not group.cases:
             self._open.remove(group)

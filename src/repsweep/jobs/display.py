@@ -20,16 +20,12 @@ if TYPE_CHECKING:
 def duration(seconds: float) -> str:
     """Seconds, to a precision that a forecast deserves.
 
-    >>> duration(42.3), duration(400), duration(9000)
-    ('42 s', '7 min', '2.5 h')
+    >>> duration(0.123), duration(42.3), duration(400), duration(9000)
+    ('0.12 s', '42 s', '7 min', '2.5 h')
     """
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 100
-        else f"{seconds / 60:.0f} min"
-        if seconds < 6000
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 100:
+        return f"{seconds:.{2 if seconds < 1 else 0}f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def dashboard_lines(link: str, host: str, login: str = "") -> list[str]:
@@ -68,9 +64,7 @@ class Display:
         for notice in plan.notices:
             self._console.print(f"Note: {notice}")
         total, pending = sum(counts.values()), counts.get(Status.PENDING, 0)
-        self._console.print(
-            f"{plan.run}: {total:,} cases, {total - pending:,} already done, {pending:,} to solve."
-        )
+        self._console.print(f"{plan.run}: {total:,} cases, {total - pending:,} already done, {pending:,} to solve.")
 
     @contextmanager
     def watching(self, dashboard: str) -> Iterator[Callable[[dict[str, Any]], None]]:
@@ -81,9 +75,7 @@ class Display:
             columns = BarColumn(bar_width=20), TextColumn("{task.description}")
             with Progress(*columns, console=self._console, auto_refresh=False) as bar:
                 task = bar.add_task("starting", total=1)
-                yield lambda p: bar.update(
-                    task, completed=p["fraction"], description=progress_line(p), refresh=True
-                )
+                yield lambda p: bar.update(task, completed=p["fraction"], description=progress_line(p), refresh=True)
             return
         due = 5.0
 

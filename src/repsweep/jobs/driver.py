@@ -69,13 +69,11 @@ class Driver:
     """Solves a ledger's pending cases on a pool."""
 
     def __init__(
-        self, ledger: Ledger, pool: Pool, watcher: Watcher, plugin: type[slots.Slots] = slots.Slots
+        self, ledger: Ledger, pool: Pool, watchers: list[Watcher], plugin: type[slots.Slots] = slots.Slots
     ) -> None:
-        self._ledger, self._pool, self._client, self._watcher = ledger, pool, pool.client, watcher
+        self._ledger, self._pool, self._client, self._watchers = ledger, pool, pool.client, watchers
         self._plan = plan = ledger.agenda.plan
-        self._plugin = plugin(
-            f"repsweep-{secrets.token_hex(6)}", pickle.dumps(plan.work), plan.work.time_limit
-        )
+        self._plugin = plugin(f"repsweep-{secrets.token_hex(6)}", pickle.dumps(plan.work), plan.work.time_limit)
         self._workers: dict[str, _Worker] = {}
         self._lost: list[_Worker] = []
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -111,13 +109,9 @@ class Driver:
                     callback_timeout=3,
                 )
 
-    def _submit(
-        self, owner: _Slot | _Worker, address: str, task: Callable[..., Any], *arguments: Any
-    ) -> Future:
+    def _submit(self, owner: _Slot | _Worker, address: str, task: Callable[..., Any], *arguments: Any) -> Future:
         key = f"{task.__name__}-{self._plugin.name[-12:]}{next(self._serial):020x}"
-        future = self._client.submit(
-            task, self._plugin.name, *arguments, key=key, workers=[address], retries=0
-        )
+        future = self._client.submit(task, self._plugin.name, *arguments, key=key, workers=[address], retries=0)
         self._waiting[key] = owner
         future.add_done_callback(self._finished.put)
         return future
@@ -195,20 +189,14 @@ class Driver:
 
     def _assign(self) -> None:
         backlog = self._ledger.backlog
-        free = (
-            [slot for worker in self._workers.values() for slot in worker.slots if not slot.keys]
-            if backlog
-            else []
-        )
+        free = [slot for worker in self._workers.values() for slot in worker.slots if not slot.keys] if backlog else []
         full = set()
         # Slots that can go on with the model they have compiled choose first.
         for slot in sorted(free, key=lambda slot: not (slot.group and slot.group.cases)):
             if slot.worker in full or (slot not in self._used and len(self._used) >= self._most_slots):
                 continue
             seconds_left = self._pool.seconds_left(slot.worker.name)
-            if (
-                group := backlog.choose(slot.group, self._fits(slot.worker, seconds_left), self._horizon)
-            ) is None:
+            if (group := backlog.choose(slot.group, self._fits(slot.worker, seconds_left), self._horizon)) is None:
                 full.add(slot.worker)
                 continue
             slot.keys, slot.group, slot.memory_mb = backlog.take(group), group, backlog.memory_mb(group)
@@ -237,7 +225,7 @@ class Driver:
         return fits
 
     def _report(self) -> None:
-        """Tell the pool, the watcher and the progress file how things stand."""
+        """Tell the pool, the watchers and the progress file how things stand."""
         ledger, now, forecast = self._ledger, time.monotonic(), self._ledger.forecast
         workers = [worker for worker in self._workers.values() if worker.facts]
         busy = [slot for worker in workers for slot in worker.busy]
@@ -257,9 +245,7 @@ class Driver:
                     connected={worker.name for worker in workers},
                     idle=[worker.name for worker in idle],
                     starved=[
-                        w.name
-                        for w in idle
-                        if waiting and not self._fits(w, self._pool.seconds_left(w.name))(waiting)
+                        w.name for w in idle if waiting and not self._fits(w, self._pool.seconds_left(w.name))(waiting)
                     ],
                 )
             )
@@ -270,12 +256,11 @@ class Driver:
             "counts": {status.label: n for status, n in ledger.counts.items() if n},
             "running": [[*slot.keys[0], round(now - slot.started, 1), slot.worker.name] for slot in busy],
             "slots": sum(len(worker.slots) for worker in workers),
-            "fraction": done / (done + work)
-            if ledger.unfinished and done + work
-            else float(not ledger.unfinished),
+            "fraction": done / (done + work) if ledger.unfinished and done + work else float(not ledger.unfinished),
             "seconds_left": self._horizon if forecast.measured and (busy or not ledger.unfinished) else None,
             **self._pool.report(),
         }
         with suppress(OSError):
             write_json(progress_path(self._plan.run), progress)
-        self._watcher(progress)
+        for watcher in self._watchers:
+            watcher(progress)

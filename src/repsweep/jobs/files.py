@@ -5,6 +5,7 @@ import os
 import random
 import secrets
 import shlex
+import signal
 import socket
 import time
 from collections.abc import Iterator, Mapping
@@ -27,12 +28,17 @@ def log_path(run: Path, key: Key) -> Path:
     return run / "logs" / f"{key.stage or 'case'}-{key.scenario}-{key.column}.log"
 
 
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    """Replace a file whole or not at all. Only its owner can read it, as it may hold a token."""
+def write_private(path: Path, text: str) -> None:
+    """Replace a file whole or not at all. Only its owner can read it, as it may hold a token or a key."""
     draft = path.with_name(f".{path.name}.draft")
     with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        json.dump(content, file)
+        file.write(text)
     draft.replace(path)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Replace a JSON file, as `write_private` does."""
+    write_private(path, json.dumps(content))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -48,6 +54,26 @@ def progress_path(run: Path) -> Path:
     return run / "progress.json"
 
 
+def slurm_folder(run: Path) -> Path:
+    """Where the jobs' logs and keys are."""
+    return run / "slurm"
+
+
+def order_path(run: Path) -> Path:
+    """Where `submit` leaves the study and the settings for the driver jobs."""
+    return slurm_folder(run) / "order.json"
+
+
+def chain_path(run: Path) -> Path:
+    """Where one driver job tells the next, and `status`, how the succession has gone."""
+    return slurm_folder(run) / "drivers.json"
+
+
+def was_submitted(run: Path) -> bool:
+    """Whether SLURM may have jobs of the run."""
+    return order_path(run).exists()
+
+
 def live_driver(run: Path, but: Path | None = None) -> dict[str, Any] | None:
     """The driver that is writing to a run: its host, process, start and SLURM job."""
     for path in sorted(run.glob("driver-*.lock")):
@@ -60,9 +86,7 @@ def _lives(owner: Mapping[str, Any], run: Path) -> bool:
     if owner["host"] == socket.gethostname():
         try:
             process = psutil.Process(owner["pid"])
-            return (
-                abs(process.create_time() - owner["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
-            )
+            return abs(process.create_time() - owner["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
         except psutil.Error:
             return False
     # A job that was put back in the queue keeps its number, and finds the lock of its earlier life.
@@ -81,6 +105,8 @@ def sole_driver(run: Path) -> Iterator[None]:
     """
     own = run / f"driver-{secrets.token_hex(4)}.lock"
     me = {"host": socket.gethostname(), "pid": os.getpid(), "started": psutil.Process().create_time()}
+    # A shell starts background commands with Ctrl-C's signal ignored, so `cancel` must then send another.
+    me["interruptible"] = signal.getsignal(signal.SIGINT) != signal.SIG_IGN
     try:
         # Two that sign at the same moment both step back, and one of them is first the next time.
         for _ in range(3):
@@ -88,9 +114,7 @@ def sole_driver(run: Path) -> Iterator[None]:
                 run.mkdir(parents=True, exist_ok=True)
                 own.write_text(json.dumps(me | {"job": commands.own_job()}))
             except OSError as error:
-                raise InputError(
-                    f"{run}: {error.strerror}. Choose a folder that you can write to, with -o."
-                ) from None
+                raise InputError(f"{run}: {error.strerror}. Choose a folder that you can write to, with -o.") from None
             if (other := live_driver(run, but=own)) is None:
                 break
             own.unlink(missing_ok=True)

@@ -13,9 +13,9 @@ from repsweep.jobs.backlog import Backlog
 from repsweep.jobs.files import log_path
 from repsweep.status import Status
 from repsweep.store.writer import Store
-from repsweep.sweep.agenda import Agenda
+from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import Key, Outcome
-from repsweep.sweep.forecast import Column, Forecast
+from repsweep.sweep.forecast import Forecast
 
 _MOST_STRIKES = 4
 _ALONE_FROM = 2
@@ -36,7 +36,7 @@ class Ledger:
         self.agenda, self.store, self._stages = agenda, store, agenda.plan.layout.stages
         self.forecast = Forecast(agenda)
         for name, stage in self._stages.items():
-            self.forecast.recall(name, lambda record, stage=stage: store.get(stage.key(record)))  # type: ignore[misc]
+            self.forecast.recall(name, {key: store.get(stage.key(key)) for key in Forecast.RECALLED})
         self.backlog = Backlog(agenda, self.forecast)
         self._status = {name: store.get(stage.key("status")) for name, stage in self._stages.items()}
         self.counts = Counter(
@@ -57,8 +57,7 @@ class Ledger:
         """Seconds on one core, compiling included."""
         seconds, build = self.forecast.seconds, self.forecast.build_seconds
         return sum(
-            n * seconds(column) + build(column) * (column not in self._timed)
-            for column, n in self.unfinished.items()
+            n * seconds(column) + build(column) * (column not in self._timed) for column, n in self.unfinished.items()
         )
 
     def _offer(self, key: Key) -> None:
@@ -89,18 +88,14 @@ class Ledger:
         elif outcome.blame == "walltime" and had_seconds < longest_seconds:
             self.backlog.add(key, least_seconds=2 * had_seconds)
         elif outcome.blame == "walltime":
-            outcome.message = (
-                f"The solve did not finish in the {had_seconds:.0f} s of a fresh job. Raise the walltime."
-            )
+            outcome.message = f"The solve did not finish in the {had_seconds:.0f} s of a fresh job. Raise the walltime."
             self._end(key, outcome)
         elif outcome.blame == "process":
             self._strikes[key] += 1
             if self._strikes[key] < _MOST_STRIKES:
                 self.backlog.add(key, least_mb=np.inf if self._strikes[key] >= _ALONE_FROM else 0)
             else:
-                outcome.message += (
-                    f" That happened {_MOST_STRIKES} times, the last two with no other case beside it."
-                )
+                outcome.message += f" That happened {_MOST_STRIKES} times, the last two with no other case beside it."
                 self._end(key, outcome)
         else:
             self._end(key, outcome)
@@ -131,9 +126,7 @@ class Ledger:
         timed = self._timed.pop(column)
         share = sum(setup for _, _, setup in timed) / len(timed)
         for key, seconds, _ in timed:
-            self.store.put(
-                key.stage, key.cell, {self._stages[key.stage].key("solve_seconds"): seconds + share}
-            )
+            self.store.put(key.stage, key.cell, {self._stages[key.stage].key("solve_seconds"): seconds + share})
 
     @contextmanager
     def writing(self) -> Iterator[None]:

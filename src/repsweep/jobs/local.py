@@ -8,16 +8,9 @@ from pathlib import Path
 import dask
 from distributed import Client, Security, SpecCluster
 
-from repsweep.jobs.machine import free_memory_mb, usable_cores
+from repsweep.jobs.machine import free_memory_mb, local_slots
 from repsweep.jobs.pool import Pool
 from repsweep.jobs.servers import QUIET, ClosedWorker, GuardedScheduler
-
-_LEAST_MB_PER_SLOT = 300
-
-
-def local_slots(workers: int | None) -> int:
-    """How many cases to solve at a time on this machine."""
-    return workers or max(min(usable_cores(), int(free_memory_mb() // _LEAST_MB_PER_SLOT)), 1)
 
 
 @contextmanager

@@ -6,6 +6,8 @@ import psutil
 from dask.system import cpu_count
 from distributed.system import memory_limit
 
+_LEAST_MB_PER_SLOT = 300
+
 
 def usable_cores() -> int:
     """Within the affinity mask, the control group's quota and a SLURM job's allocation."""
@@ -20,6 +22,11 @@ def usable_memory_mb() -> float:
         if (mebibytes := os.environ.get(variable, "")).isdigit() and int(mebibytes):
             limits.append(int(mebibytes) * times * 2**20)
     return min(limits) / 1e6
+
+
+def local_slots(workers: int | None) -> int:
+    """How many cases to solve at a time on this machine, unless the user has said."""
+    return workers or max(min(usable_cores(), int(free_memory_mb() // _LEAST_MB_PER_SLOT)), 1)
 
 
 def free_memory_mb() -> float:

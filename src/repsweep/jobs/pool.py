@@ -1,9 +1,29 @@
 """What the driver needs from a Dask cluster, whoever made it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from distributed import Client
+
+from repsweep.errors import InputError
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Client | None]:
+    """A client of the scheduler at an address, with the keys that Dask's own configuration names."""
+    if address is None:
+        yield None
+        return
+    try:
+        client = Client(address, set_as_default=False, timeout="10s")
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}. Check the address, and any TLS keys."
+        ) from None
+    with client:
+        yield client
 
 
 class Demand(NamedTuple):

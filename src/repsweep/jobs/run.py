@@ -10,7 +10,7 @@ import numpy as np
 
 from repsweep.errors import InputError, RepsweepError
 from repsweep.jobs.display import Display
-from repsweep.jobs.driver import Driver
+from repsweep.jobs.driver import Driver, Watcher
 from repsweep.jobs.files import progress_path, sole_driver
 from repsweep.jobs.ledger import Ledger
 from repsweep.jobs.local import local_pool
@@ -94,16 +94,23 @@ def _forget_failures(agenda: Agenda, store: Store) -> None:
     for name, stage in agenda.plan.layout.stages.items():
         failed = agenda.wanted(name) & (store.get(stage.key("status")) > Status.OPTIMAL)
         for scenario, column in np.argwhere(failed).tolist():
-            store.put(
-                name, (scenario, column), {stage.key("status"): Status.PENDING, stage.key("message"): ""}
-            )
+            store.put(name, (scenario, column), {stage.key("status"): Status.PENDING, stage.key("message"): ""})
     store.flush()
 
 
-def drive(ledger: Ledger, make_pool: Callable[[], AbstractContextManager[Pool]], display: Display) -> None:
+def drive(
+    ledger: Ledger,
+    make_pool: Callable[[], AbstractContextManager[Pool]],
+    display: Display,
+    *watchers: Watcher,
+) -> None:
     """Solve what is pending. With nothing pending, no cluster is started."""
     display.begin(ledger.agenda.plan, ledger.counts)
     with ledger.writing():
         if ledger.unfinished:
-            with make_pool() as pool, display.watching(pool.dashboard) as watcher:
-                Driver(ledger, pool, watcher).run()
+            with make_pool() as pool, display.watching(pool.dashboard) as shown:
+                try:
+                    Driver(ledger, pool, [shown, *watchers]).run()
+                finally:
+                    # Closing a cluster can take longer than a job that is being ended has left.
+                    ledger.store.flush()

@@ -80,9 +80,7 @@ class GuardedScheduler(Scheduler):
         def guarded(request: Any, **more: Any) -> Any:
             in_link = self._is_token(request.arguments.get("token", [b""])[0])
             if in_link and request.path == "/":
-                return application.get_handler_delegate(
-                    request, _Entry, {"cookie": self._cookie, "token": self._token}
-                )
+                return application.get_handler_delegate(request, _Entry, {"cookie": self._cookie, "token": self._token})
             cookie = request.cookies.get(self._cookie)
             if not (in_link or (cookie and self._is_token(cookie.value.encode()))):
                 return application.get_handler_delegate(request, _Refusal)

@@ -84,9 +84,7 @@ class _Child:
                 stdout=self._log,
                 stderr=subprocess.STDOUT,
                 pass_fds=[theirs.fileno()],
-                env=os.environ
-                | _ONE_THREAD
-                | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 start_new_session=True,
             )
         self.connection = Connection(ours.detach())
@@ -163,9 +161,7 @@ class Slots(WorkerPlugin):
             child = self._children.get(batch.slot)
             if child is not None:
                 child.busy = True
-        if child and (
-            not child.alive() or (child.timeline != batch.timeline and child.memory_mb() > _BLOATED_MB)
-        ):
+        if child and (not child.alive() or (child.timeline != batch.timeline and child.memory_mb() > _BLOATED_MB)):
             child.kill(Outcome(Status.PENDING))
             self._children.pop(batch.slot).bury()
             child = None
@@ -213,9 +209,7 @@ class Slots(WorkerPlugin):
             if time.monotonic() - self._checked < _POLL_SECONDS:
                 return
             self._checked = time.monotonic()
-            used = {
-                child: child.memory_mb() for child in list(self._children.values()) if child.verdict is None
-            }
+            used = {child: child.memory_mb() for child in list(self._children.values()) if child.verdict is None}
             if sum(used.values()) > self.facts.memory_mb:
                 victim = max(used, key=lambda child: (not child.busy, used[child]))
                 message = (

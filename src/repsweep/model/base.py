@@ -56,6 +56,11 @@ class Quantity:
     relevance: str = ""
     threshold: float = 0.0
 
+    @property
+    def selection(self) -> dict[str, str]:
+        """The labels that pick it from its output."""
+        return {"technology": self.technology} if self.technology else {}
+
 
 class Model(ABC):
     """A capacity expansion model in plain Pyomo.
@@ -71,6 +76,12 @@ class Model(ABC):
         data_sets: The names that `data` may have in a study, besides a path. The first is the default.
         quantities: What the analysis reports besides cost. If empty, the capacity of every technology.
         advice: What to tell a user whose case is infeasible.
+        design: The variables that are sizes. If empty, all that are not indexed by `m.steps`.
+        demand_balances: For [redispatch]: the constraints, in power at each step, that may lose load.
+        policy_limits: For [redispatch]: the yearly constraints to replace by their shadow prices.
+        operating_outputs: For [redispatch]: the outputs to store again, as `redispatch_<name>`.
+        price_unit: For [redispatch]: a price of 1 per MWh in the model's units. It is 0.001 for M€ and GWh.
+        energy_unit: For [redispatch]: the unit of the energy unserved in a year.
         version: Of the equations. Results of different versions never mix.
     """
 
@@ -80,6 +91,12 @@ class Model(ABC):
     data_sets: ClassVar[Sequence[str]] = ()
     quantities: ClassVar[Sequence[Quantity]] = ()
     advice: ClassVar[str] = ""
+    design: ClassVar[Sequence[str]] = ()
+    demand_balances: ClassVar[Sequence[str]] = ()
+    policy_limits: ClassVar[Sequence[str]] = ()
+    operating_outputs: ClassVar[Sequence[str]] = ()
+    price_unit: ClassVar[float] = 1.0
+    energy_unit: ClassVar[str] = "MWh/yr"
     version: ClassVar[int] = 1
 
     @abstractmethod
@@ -89,9 +106,7 @@ class Model(ABC):
     def features(self, inputs: Inputs) -> Series:
         """The columns that periods are compared by. By default all series, each divided by its peak."""
         labels = [f"{name} {label}" for name, series in inputs.series.items() for label in series.labels]
-        return Series(
-            labels, np.hstack([series.values for series in inputs.series.values()])
-        ).scaled_to_peak()
+        return Series(labels, np.hstack([series.values for series in inputs.series.values()])).scaled_to_peak()
 
     @abstractmethod
     def build(self, m: Any, timeline: Timeline, p: Any) -> None:

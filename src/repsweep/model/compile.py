@@ -52,8 +52,8 @@ class _Labeller:
         return Labels(np.array(self._step, int), np.array(self._kind, int))
 
 
-def compile_model(m: Any) -> tuple[Constraints, list[Any]]:
-    """The constraints of a model, and the variable behind each column.
+def compile_model(m: Any) -> tuple[Constraints, list[Any], dict[str, range]]:
+    """The constraints of a model, the variable behind each column, and the rows of each component.
 
     Raises:
         InputError: The model has a part that is not linear, or a coefficient that is no number.
@@ -68,7 +68,7 @@ def compile_model(m: Any) -> tuple[Constraints, list[Any]]:
     lower, upper, integer = _domains(variables)
 
     terms = Terms({id(variable): column for column, variable in enumerate(variables)})
-    rows = _Labeller(m.steps)
+    rows, rows_of = _Labeller(m.steps), {}
     starts, row_lower, row_upper = array("q", [0]), array("d"), array("d")
     for component in m.component_objects(Constraint, active=True):
         members = {index: member for index, member in component.items() if member.active}
@@ -82,11 +82,9 @@ def compile_model(m: Any) -> tuple[Constraints, list[Any]]:
             starts.append(len(terms.values))
             row_lower.append(low)
             row_upper.append(high)
-        bounds = np.array([row_lower[first_row:], row_upper[first_row:]])
-        if (
-            not np.isfinite(terms.values[first:]).all()
-            or not ((bounds[0] < np.inf) & (bounds[1] > -np.inf)).all()
-        ):
+        rows_of[component.name] = range(first_row, len(row_lower))
+        low_high = np.array([row_lower[first_row:], row_upper[first_row:]])
+        if not np.isfinite(terms.values[first:]).all() or not ((low_high[0] < np.inf) & (low_high[1] > -np.inf)).all():
             raise InputError(f"The constraint {component.name} has a coefficient that is NaN or infinite.")
 
     entries = np.array(terms.values, float), np.array(terms.columns, np.int32), np.array(starts, np.int32)
@@ -94,7 +92,7 @@ def compile_model(m: Any) -> tuple[Constraints, list[Any]]:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     bounds = np.array(row_lower), np.array(row_upper), lower, upper
-    return Constraints(matrix, *bounds, rows.labels(), columns.labels(), integer), variables
+    return Constraints(matrix, *bounds, rows.labels(), columns.labels(), integer), variables, rows_of
 
 
 def _add_row(terms: Terms, constraint: Any) -> tuple[float, float]:
@@ -105,9 +103,7 @@ def _add_row(terms: Terms, constraint: Any) -> tuple[float, float]:
         return (bound if relation.__class__ is EqualityExpression else -np.inf), bound
     low, body, high = constraint.to_bounded_expression()
     constant = 0.0 if body is None else terms.add(body)
-    return (-np.inf if low is None else value(low) - constant), (
-        np.inf if high is None else value(high) - constant
-    )
+    return (-np.inf if low is None else value(low) - constant), (np.inf if high is None else value(high) - constant)
 
 
 def _domains(variables: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -134,9 +130,7 @@ def _domains(variables: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _refuse_unsupported(m: Any) -> None:
     for component in m.component_objects(active=True):
         if component.ctype is Objective:
-            raise InputError(
-                f"The model has an Objective, {component.name}. Return its expression from `cost`."
-            )
+            raise InputError(f"The model has an Objective, {component.name}. Return its expression from `cost`.")
         logical = component.ctype.__name__ in (
             "LogicalConstraint",
             "Disjunction",

@@ -1,7 +1,7 @@
 """A model built on one timeline, ready for every scenario that leaves its constraints alone."""
 
 import gc
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Set
 
 from repsweep.aggregation.timeline import Timeline
-from repsweep.errors import InputError
+from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model, Output, Parameters
 from repsweep.model.compile import compile_model
 from repsweep.model.linear import Expressions, Nonlinear
@@ -22,7 +22,24 @@ class Values(NamedTuple):
 
     dims: tuple[str, ...]
     unit: str
-    cells: dict[tuple[str, ...], float]
+    cells: dict[tuple[str, ...], Any]
+
+    def matches(self, key: tuple[str, ...], labels: Mapping[str, str]) -> bool:
+        """Whether a cell has the given label along each of some dimensions."""
+        return all(labels.get(dim, label) == label for dim, label in zip(self.dims, key, strict=True))
+
+
+def _labelled(name: str, output: Output) -> Values:
+    """An output's expressions, by a tuple of labels."""
+    if not isinstance(output, Output) or (output.dims and not hasattr(output.values, "items")):
+        raise InputError(f"The output {name!r} must be an Output, with a mapping as values if it has dims.")
+    cells = {}
+    for key, expression in output.values.items() if output.dims else [((), output.values)]:
+        labels = tuple(map(str, key)) if isinstance(key, tuple) else (str(key),)
+        if len(labels) != len(output.dims):
+            raise InputError(f"The output {name!r} has the key {key!r}. Give a label for each of {output.dims}.")
+        cells[labels] = expression
+    return Values(tuple(output.dims), output.unit, cells)
 
 
 class _Watched:
@@ -62,29 +79,43 @@ class Instance:
 
     Attributes:
         constraints: For the solver.
+        design: The column of each size, by its name.
+        policy_names: Of the rows that are policy limits.
     """
 
     def __init__(self, model_class: type[Model], timeline: Timeline, parameters: Parameters) -> None:
         # A new object, so that nothing kept from another scenario can reach `build`.
-        self._model, self._timeline = model_class(), timeline
+        self.model, self.timeline = model_class(), timeline
         self._m = m = ConcreteModel()
         m.steps = Set(initialize=range(len(timeline)))
         read: set[str] = set()
         with _no_collection():
-            self._model.build(m, timeline, _Watched(parameters, read))
-            self.constraints, self._variables = compile_model(m)
+            self.model.build(m, timeline, _Watched(parameters, read))
+            self.constraints, self._variables, self._rows_of = compile_model(m)
+            self.rows(self.model.policy_limits)
+            limits = (m.find_component(name) for name in self.model.policy_limits)
+            self.policy_names = [row.name for limit in limits for row in limit.values() if row.active]
             for component in list(m.component_objects(Constraint)):
                 component.clear()
             column_of = {id(variable): column for column, variable in enumerate(self._variables)}
             self._expressions = Expressions(column_of, list(m.component_data_objects(Expression)))
         self._read, self._parameters = read, parameters
         self._components = self._count_components()
-        design = np.flatnonzero(self.constraints.columns.step < 0).tolist()
-        self._design = {
-            (variable.name,): column
-            for column in design
-            if not getattr((variable := self._variables[column]).parent_block(), "belongs_to_timeline", False)
-        }
+        unstepped = np.flatnonzero(self.constraints.columns.step < 0).tolist()
+        self.design = {self._variables[at].name: at for at in unstepped if self._is_size(self._variables[at])}
+
+    def _is_size(self, variable: Any) -> bool:
+        if self.model.design:
+            return variable.parent_component().name in self.model.design
+        return not getattr(variable.parent_block(), "belongs_to_timeline", False)
+
+    def rows(self, components: Sequence[str]) -> np.ndarray:
+        """The rows of some constraints, by name."""
+        for name in set(components) - self._rows_of.keys():
+            raise InputError(
+                f"the model's class names a constraint {name!r} that it lacks. {suggest(name, self._rows_of)}"
+            )
+        return np.array([row for name in components for row in self._rows_of[name]], int)
 
     @property
     def structural(self) -> set[str]:
@@ -97,7 +128,7 @@ class Instance:
 
     def cost(self, parameters: Parameters) -> tuple[np.ndarray, float]:
         """The cost of each column, and the constant part of the objective."""
-        expression = self._model.cost(self._m, self._timeline, parameters)
+        expression = self.model.cost(self._m, self.timeline, parameters)
         self._refuse_additions("cost")
         if expression is None:
             raise InputError("`cost` returned nothing. Return the expression to minimise.")
@@ -110,34 +141,28 @@ class Instance:
         return vector, constant
 
     def outputs(self, parameters: Parameters, x: np.ndarray) -> dict[str, Values]:
-        """The model's outputs at a solution, and the design: every variable that belongs to no step."""
-        outputs = self._model.outputs(self._m, self._timeline, parameters)
+        """The model's outputs at a solution, and the design."""
+        outputs = self.model.outputs(self._m, self.timeline, parameters)
         self._refuse_additions("outputs")
-        values = {name: self._evaluate(name, output, x) for name, output in outputs.items()}
-        design = {label: x.item(column) for label, column in self._design.items()}
+        values = {name: _labelled(name, output) for name, output in outputs.items()}
+        for output in values.values():
+            output.cells.update({key: self._expressions.evaluate(cell, x) for key, cell in output.cells.items()})
+        design = {(label,): x.item(column) for label, column in self.design.items()}
         return values | {DESIGN: Values(("design_variable",), "", design)}
 
-    def _evaluate(self, name: str, output: Output, x: np.ndarray) -> Values:
-        if not isinstance(output, Output) or (output.dims and not hasattr(output.values, "items")):
+    def output_vector(self, parameters: Parameters, name: str, labels: Mapping[str, str]) -> tuple[np.ndarray, float]:
+        """The sum of an output's cells that have some labels: each column's coefficient, and the constant."""
+        output = _labelled(name, self.model.outputs(self._m, self.timeline, parameters)[name])
+        try:
+            return self._expressions.vector(sum(e for key, e in output.cells.items() if output.matches(key, labels)))
+        except Nonlinear as error:
             raise InputError(
-                f"The output {name!r} must be an Output, with a mapping as values if it has dims."
-            )
-        entries: Mapping[Any, Any] = output.values if output.dims else {(): output.values}
-        cells = {}
-        for key, expression in entries.items():
-            labels = tuple(map(str, key)) if isinstance(key, tuple) else (str(key),)
-            if len(labels) != len(output.dims):
-                raise InputError(
-                    f"The output {name!r} has the key {key!r}. Give a label for each of {output.dims}."
-                )
-            cells[labels] = self._expressions.evaluate(expression, x)
-        return Values(tuple(output.dims), output.unit, cells)
+                f"The output {name!r} is not linear, so its range cannot be found: it has {error}."
+            ) from None
 
     def _count_components(self) -> int:
         return len(self._m.component_map())
 
     def _refuse_additions(self, method: str) -> None:
         if self._count_components() != self._components:
-            raise InputError(
-                f"`{method}` added a component to the model, where it has no effect. Add it in `build`."
-            )
+            raise InputError(f"`{method}` added a component to the model, where it has no effect. Add it in `build`.")

@@ -87,11 +87,7 @@ class ModelSource:
         except (RepsweepError, MemoryError):
             raise
         except Exception as error:
-            file = (
-                self.origin
-                if self.text is not None
-                else getattr(sys.modules.get(self.origin), "__file__", "")
-            )
+            file = self.origin if self.text is not None else getattr(sys.modules.get(self.origin), "__file__", "")
             own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
             place = f"{file}, line {own[-1].lineno} ({own[-1].line})" if own else self.origin
             raise InputError(f"{place}: {type(error).__name__}: {error}") from error
@@ -105,9 +101,7 @@ class ModelSource:
         path = fetch(DATA_SETS[data]) if named else folder / Path(data).expanduser()
         if not path.exists():
             hint = f" If you meant a data set: {suggest(data, model.data_sets)}" if model.data_sets else ""
-            raise InputError(
-                f"data = {data!r}: {path} does not exist. Paths are relative to the study file.{hint}"
-            )
+            raise InputError(f"data = {data!r}: {path} does not exist. Paths are relative to the study file.{hint}")
         with self.blamed():
             inputs = model.read(path)
         if not isinstance(inputs, Inputs):

@@ -36,9 +36,7 @@ class Checker:
     def primal_error(self, x: np.ndarray) -> float:
         """The worst violation of a row, a bound or integrality."""
         lp = self._lp
-        rows = _outside(lp.matrix @ x, lp.row_lower, lp.row_upper) / (
-            self._magnitude @ abs(x) + self._row_floor
-        )
+        rows = _outside(lp.matrix @ x, lp.row_lower, lp.row_upper) / (self._magnitude @ abs(x) + self._row_floor)
         bounds = _outside(x, lp.lower, lp.upper) / (1 + abs(x))
         whole = abs(x[lp.integer] - x[lp.integer].round())
         return float(np.max([rows.max(initial=0), bounds.max(initial=0), whole.max(initial=0)]))
@@ -88,9 +86,7 @@ class Checker:
         size = abs(cost) @ abs(ray)
         drift = _outside(lp.matrix @ ray, recession(lp.row_lower), recession(lp.row_upper)) / self._row_floor
         trace = drift.max(initial=0) / max(abs(ray).max(initial=0), np.finfo(float).tiny)
-        return bool(
-            gain > ACCEPTED * max(size, abs(cost).max(initial=0)) and trace * size <= 10 * TOLERANCE * gain
-        )
+        return bool(gain > ACCEPTED * max(size, abs(cost).max(initial=0)) and trace * size <= 10 * TOLERANCE * gain)
 
 
 def _outside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -13,9 +13,7 @@ from repsweep.status import Status
 try:
     import gurobipy
 except ImportError:
-    raise SolverUnavailable(
-        "The solver 'gurobi' needs gurobipy. Install it: pip install gurobipy", True
-    ) from None
+    raise SolverUnavailable("The solver 'gurobi' needs gurobipy. Install it: pip install gurobipy", True) from None
 
 _GRB = gurobipy.GRB
 _STATUS = {
@@ -52,9 +50,7 @@ def _environment() -> Any:
                 time.sleep(min(1 + waited / 2, 30) * random.uniform(0.5, 1))
                 continue
             else:
-                remedy = (
-                    "Check that the token server is up, has a free token and can be reached from this machine"
-                )
+                remedy = "Check that the token server is up, has a free token and can be reached from this machine"
             message = f"Gurobi has no licence: {str(error).strip()}\n{remedy}, or use the solver 'auto'."
             raise SolverUnavailable(message, for_every_problem=True) from None
 
@@ -77,9 +73,7 @@ class Gurobi:
         except gurobipy.GurobiError as error:
             if error.errno == _GRB.Error.OUT_OF_MEMORY:
                 raise MemoryError from None
-            raise SolverUnavailable(
-                self._explain(error), error.errno == _GRB.Error.SIZE_LIMIT_EXCEEDED
-            ) from None
+            raise SolverUnavailable(self._explain(error), error.errno == _GRB.Error.SIZE_LIMIT_EXCEEDED) from None
 
     def _solve(self, model: Any, cost: np.ndarray, deadline: float, threads: int) -> Answer:
         lp = self._lp
@@ -92,13 +86,9 @@ class Gurobi:
             (~equal & np.isfinite(lp.row_lower), ">", lp.row_lower),
             (~equal & np.isfinite(lp.row_upper), "<", lp.row_upper),
         )
-        added = [
-            (at, model.addMConstr(lp.matrix[at], x, sense, rhs[at])) for at, sense, rhs in sides if at.any()
-        ]
+        added = [(at, model.addMConstr(lp.matrix[at], x, sense, rhs[at])) for at, sense, rhs in sides if at.any()]
         settings = {"Threads": threads, "BarConvTol": TOLERANCE, "MIPGap": TOLERANCE}
-        for name, value in (
-            settings if lp.integer.size else settings | {"Method": 2, "Crossover": 0}
-        ).items():
+        for name, value in (settings if lp.integer.size else settings | {"Method": 2, "Crossover": 0}).items():
             model.setParam(name, value)
 
         def optimise() -> int:
@@ -113,9 +103,7 @@ class Gurobi:
         if outcome in (_GRB.INF_OR_UNBD, _GRB.UNBOUNDED):
             # Neither says that there is a feasible point. Without costs nothing is unbounded.
             x.Obj = 0.0
-            outcome = {_GRB.OPTIMAL: _GRB.UNBOUNDED, _GRB.INF_OR_UNBD: _GRB.INFEASIBLE}.get(
-                optimise(), model.Status
-            )
+            outcome = {_GRB.OPTIMAL: _GRB.UNBOUNDED, _GRB.INF_OR_UNBD: _GRB.INFEASIBLE}.get(optimise(), model.Status)
         status = _STATUS.get(outcome, Status.NUMERICAL)
         iterations = model.BarIterCount + int(model.IterCount)
         if status != Status.OPTIMAL:

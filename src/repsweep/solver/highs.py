@@ -79,8 +79,6 @@ class Highs:
             ),
         )
         if passed == highspy.HighsStatus.kError:
-            raise SolverUnavailable(
-                "HiGHS refuses the model. Look for coefficients beyond 1e15, and rescale."
-            )
+            raise SolverUnavailable("HiGHS refuses the model. Look for coefficients beyond 1e15, and rescale.")
         highs.run()
         return highs

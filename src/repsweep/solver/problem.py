@@ -1,6 +1,6 @@
 """The linear programme that every solver takes, and what every solver gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -56,6 +56,18 @@ class Constraints:
     rows: Labels
     columns: Labels
     integer: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+
+    def with_slacks(self, rows: np.ndarray, entries: np.ndarray) -> "Constraints":
+        """These constraints with one more non-negative column for each of some rows."""
+        count = len(rows)
+        slacks = sparse.csr_array((entries, (rows, np.arange(count))), (len(self.row_lower), count))
+        return replace(
+            self,
+            matrix=sparse.hstack([self.matrix, slacks], format="csr"),
+            lower=np.append(self.lower, np.zeros(count)),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+            columns=self.columns.joined(self.rows.take(rows)),
+        )
 
 
 @dataclass(frozen=True)

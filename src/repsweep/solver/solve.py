@@ -72,7 +72,7 @@ class Solver:
     """
 
     def __init__(self, constraints: Constraints, name: SolverName = "auto") -> None:
-        self._lp, self._name = constraints, name
+        self.constraints, self._name = constraints, name
         self._backends: dict[str, Backend] = {}
         self._checker = Checker(constraints)
         self._setup_seconds = 0.0
@@ -107,7 +107,7 @@ class Solver:
         if name not in self._backends:
             start = time.monotonic()
             module, attribute = _BACKENDS[name]
-            self._backends[name] = getattr(import_module(module), attribute)(self._lp)
+            self._backends[name] = getattr(import_module(module), attribute)(self.constraints)
             self._blas = ThreadpoolController().select(user_api="blas")
             self._setup_seconds += time.monotonic() - start
         return self._backends[name]
@@ -116,7 +116,7 @@ class Solver:
         if self._name != "auto":
             yield self._name
             return
-        if not self._lp.integer.size:
+        if not self.constraints.integer.size:
             if self._builtin_is_fastest:
                 yield "builtin"
             yield "piqp"
@@ -128,7 +128,7 @@ class Solver:
             forecast = self._backend("builtin").iteration_seconds  # type: ignore[attr-defined]
         except SolverUnavailable:
             return False
-        return forecast <= max(_GENERAL_SECONDS_PER_ENTRY * self._lp.matrix.nnz, _NEGLIGIBLE_SECONDS)
+        return forecast <= max(_GENERAL_SECONDS_PER_ENTRY * self.constraints.matrix.nnz, _NEGLIGIBLE_SECONDS)
 
     def _judge(self, cost: np.ndarray, answer: Answer) -> tuple[Answer, float]:
         """The answer and its gap, or a numerical failure if it does not hold on the original problem."""
@@ -138,9 +138,9 @@ class Solver:
 
         if answer.status != Status.OPTIMAL:
             return answer, np.nan
-        if answer.x is None or (answer.y is None and not self._lp.integer.size):
+        if answer.x is None or (answer.y is None and not self.constraints.integer.size):
             return rejected(f"{answer.message} It gave no solution.")
-        if answer.y is None or self._lp.integer.size:
+        if answer.y is None or self.constraints.integer.size:
             objective = cost @ answer.x
             errors = Errors(
                 self._checker.primal_error(answer.x),

@@ -20,26 +20,20 @@ class FlatIndex(xr.Index):
         self.dim, self._columns = dim, dict(columns)
 
     @classmethod
-    def from_variables(
-        cls, variables: Mapping[Any, xr.Variable], *, options: Mapping[str, Any]
-    ) -> "FlatIndex":
+    def from_variables(cls, variables: Mapping[Any, xr.Variable], *, options: Mapping[str, Any]) -> "FlatIndex":
         (dim,) = {dim for variable in variables.values() for dim in variable.dims}
         return cls(dim, {name: variable.to_numpy() for name, variable in variables.items()})
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> dict[Any, xr.Variable]:
         attrs = {name: variable.attrs for name, variable in (variables or {}).items()}
-        return {
-            name: xr.Variable((self.dim,), column, attrs.get(name)) for name, column in self._columns.items()
-        }
+        return {name: xr.Variable((self.dim,), column, attrs.get(name)) for name, column in self._columns.items()}
 
     def sel(self, labels: dict[Any, Any], method: str | None = None, tolerance: Any = None) -> IndexSelResult:
         # xarray keeps the keyword `method` for itself, and shows it only to indexes that were given a label.
         if method not in (None, "nearest") and "method" in self._columns:
             labels, method = {"method": method, **labels}, None
         if method not in (None, "nearest"):
-            raise ValueError(
-                f"To select an aggregation method, pass a dictionary: sel({{'method': {method!r}}})."
-            )
+            raise ValueError(f"To select an aggregation method, pass a dictionary: sel({{'method': {method!r}}}).")
         if tolerance is not None:
             raise ValueError(f"Along {self.dim!r}, sel takes no tolerance.")
         at = np.arange(len(next(iter(self._columns.values()))))
@@ -50,9 +44,7 @@ class FlatIndex(xr.Index):
                 low, high = label.start, label.stop
                 at = at[[(low is None or low <= v) and (high is None or v <= high) for v in column]]
             else:
-                at = np.concatenate(
-                    [at[:0], *(at[self._match(name, column, one, method)] for one in np.ravel(label))]
-                )
+                at = np.concatenate([at[:0], *(at[self._match(name, column, one, method)] for one in np.ravel(label))])
             single &= not isinstance(label, slice) and np.ndim(label) == 0
         return IndexSelResult({self.dim: int(at[0]) if single and len(at) == 1 else at})
 
@@ -60,9 +52,7 @@ class FlatIndex(xr.Index):
         if method == "nearest" and column.dtype.kind in "if":
             label = column[np.argmin(abs(column - label))]
         if not (match := np.array([value == label for value in column], bool)).any():
-            raise KeyError(
-                f"No {self.dim} has {name} = {label} here. There are: {sorted(set(column.tolist()))}"
-            )
+            raise KeyError(f"No {self.dim} has {name} = {label} here. There are: {sorted(set(column.tolist()))}")
         return match
 
     def isel(self, indexers: Mapping[Any, Any]) -> "FlatIndex | None":
@@ -98,9 +88,7 @@ class FlatIndex(xr.Index):
         extra = other.isel({self.dim: np.flatnonzero([row not in known for row in theirs])})
         return self.concat([self, extra], self.dim)
 
-    def reindex_like(
-        self, other: "FlatIndex", method: Any = None, tolerance: Any = None
-    ) -> dict[Hashable, Any]:
+    def reindex_like(self, other: "FlatIndex", method: Any = None, tolerance: Any = None) -> dict[Hashable, Any]:
         position = {row: at for at, row in enumerate(self._rows(self._columns))}
         return {self.dim: np.array([position.get(row, -1) for row in other._rows(self._columns)], int)}
 
@@ -108,9 +96,7 @@ class FlatIndex(xr.Index):
     def concat(cls, indexes: Any, dim: Hashable, positions: Any = None) -> "FlatIndex":
         order = slice(None) if positions is None else np.argsort(np.concatenate(list(positions)))
         names = indexes[0]._columns
-        return cls(
-            dim, {name: np.concatenate([index._columns[name] for index in indexes])[order] for name in names}
-        )
+        return cls(dim, {name: np.concatenate([index._columns[name] for index in indexes])[order] for name in names})
 
     def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> "FlatIndex":
         columns = {name_dict.get(name, name): column for name, column in self._columns.items()}

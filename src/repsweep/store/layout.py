@@ -76,11 +76,7 @@ class Layout:
     @property
     def sizes(self) -> dict[str, int]:
         """The length of each dimension."""
-        return {
-            dim: n
-            for array in self.fixed.values()
-            for dim, n in zip(array.dims, array.values.shape, strict=True)
-        }
+        return {dim: n for array in self.fixed.values() for dim, n in zip(array.dims, array.values.shape, strict=True)}
 
     def labels(self, dim: str) -> list[Any]:
         """The values of a coordinate, or none if the layout lacks it."""

@@ -24,9 +24,7 @@ def locate(run: str | Path) -> Path:
     for candidate in (path, path.with_suffix(".old")):
         if candidate.is_dir():
             return candidate
-    raise InputError(
-        f"{run} holds no run: it has no {STORE_NAME}. Give the folder that `repsweep run` wrote."
-    )
+    raise InputError(f"{run} holds no run: it has no {STORE_NAME}. Give the folder that `repsweep run` wrote.")
 
 
 def read(run: str | Path, reader: Callable[[Any], T]) -> T:
@@ -44,9 +42,7 @@ def read(run: str | Path, reader: Callable[[Any], T]) -> T:
             raise
         except Exception as error:  # Each codec raises its own kind.
             reason = f"{type(error).__name__}: {error}"
-    raise InputError(
-        f"{path} is damaged ({reason}). Run the study again: it repairs the store, or says why not."
-    )
+    raise InputError(f"{path} is damaged ({reason}). Run the study again: it repairs the store, or says why not.")
 
 
 def open_group(path: Path, mode: Any = "r", consolidated: bool = True) -> Any:

@@ -45,7 +45,7 @@ def _load(group: Any) -> xr.Dataset:
                 arrays[name] = variable(name, data)
     fixed = {name: variable(name, array.values) for name, array in layout.fixed.items()}
     coordinates = [name for name, array in layout.fixed.items() if array.coordinate]
-    results = xr.Dataset(arrays | fixed, attrs=layout.attrs).set_coords(coordinates)
+    results = xr.Dataset(arrays | fixed, attrs=layout.attrs | {"stages": group.attrs["stages"]}).set_coords(coordinates)
     for dim in dict.fromkeys(["scenario", *(stage.dim for stage in layout.stages.values())]):
         if along := [name for name in coordinates if results[name].dims == (dim,)]:
             results = results.set_xindex(along, FlatIndex)

@@ -89,9 +89,7 @@ class Store:
         """Write what was put. If that fails, it is kept for another try."""
         with self._writing:
             with self._lock:
-                waiting = {
-                    stage: {k: dict(v) for k, v in cells.items()} for stage, cells in self._waiting.items()
-                }
+                waiting = {stage: {k: dict(v) for k, v in cells.items()} for stage, cells in self._waiting.items()}
             for name, cells in waiting.items():
                 stage = self._layout.stages[name]
                 height, width = self._arrays[stage.key("status")].chunks
@@ -105,9 +103,7 @@ class Store:
                         if all(cell.get(key) is value for key, value in self._waiting[name][at].items()):
                             del self._waiting[name][at]
 
-    def _write(
-        self, stage: Stage, region: Region, cells: Mapping[tuple[int, int], Mapping[str, Any]]
-    ) -> None:
+    def _write(self, stage: Stage, region: Region, cells: Mapping[tuple[int, int], Mapping[str, Any]]) -> None:
         ended = {at: cell for at, cell in cells.items() if stage.key("status") in cell}
         for name in stage.variables:
             if name in stage.results:
@@ -115,8 +111,7 @@ class Store:
                 new = {at: cell.get(name, np.nan) for at, cell in ended.items()}
             elif name == stage.key("checksum"):
                 new = {
-                    at: _checksum(cell.get(key, np.nan) for key in sorted(stage.results))
-                    for at, cell in ended.items()
+                    at: _checksum(cell.get(key, np.nan) for key in sorted(stage.results)) for at, cell in ended.items()
                 }
             else:
                 new = {at: cell[name] for at, cell in cells.items() if name in cell}
@@ -180,9 +175,7 @@ class Store:
     def _rewrite(self) -> None:
         """Write a whole new store beside the old one and swap them, so that there is always a whole one."""
         layout, sizes, new = self._layout, self._layout.sizes, self._path.with_suffix(".new")
-        stages = {
-            name: {"dim": stage.dim, "results": list(stage.results)} for name, stage in layout.stages.items()
-        }
+        stages = {name: {"dim": stage.dim, "results": list(stage.results)} for name, stage in layout.stages.items()}
         coordinates = " ".join(name for name, array in layout.fixed.items() if array.coordinate)
         own = {"format_version": FORMAT_VERSION, "coordinates": coordinates, "stages": json.dumps(stages)}
         group = zarr.open_group(new, mode="w", zarr_format=2, attributes=layout.attrs | own)

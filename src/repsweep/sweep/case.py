@@ -8,6 +8,8 @@ from repsweep.status import Status
 
 MAIN = ""
 """The stage in which a scenario's design is optimised on a timeline."""
+REDISPATCH = "redispatch"
+NEAR_OPTIMAL = "near_optimal"
 
 
 class Key(NamedTuple):

@@ -1,12 +1,19 @@
-"""The scenarios of a study."""
+"""The scenarios of a study: every combination of lists, a sample and a table."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from repsweep.model.base import Parameters
 from repsweep.sweep.faults import MOST_CASES, Faults
+from repsweep.sweep.sampling import sample
+from repsweep.sweep.scenario_table import NAME, read_scenarios
+
+Axis = list[tuple[str, dict[str, Any]]]
+"""Values to choose one of, each with the place that it comes from."""
 
 
 class Ensemble(NamedTuple):
@@ -16,11 +23,13 @@ class Ensemble(NamedTuple):
         base: Every parameter's value in the [model] table, or its default.
         names: The swept parameters.
         rows: Their values in each scenario. With nothing swept there is one empty row.
+        titles: The names that the user gave to scenarios, by position.
     """
 
     base: dict[str, Any]
     names: tuple[str, ...]
     rows: list[tuple[Any, ...]]
+    titles: Mapping[int, str]
 
     def scenario(self, index: int) -> dict[str, Any]:
         """Every parameter's value in one scenario."""
@@ -28,36 +37,57 @@ class Ensemble(NamedTuple):
 
 
 def read_ensemble(
-    schema: type[Parameters], fixed: Mapping[str, Any], swept: Mapping[str, Any], faults: Faults
+    schema: type[Parameters], fixed: Mapping[str, Any], swept: Mapping[str, Any], folder: Path, faults: Faults
 ) -> Ensemble | None:
-    """Every combination of the swept values, each once, or None if the tables have faults."""
-    for name in [
-        name for name, value in fixed.items() if isinstance(value, list) and name in schema.model_fields
-    ]:
+    """The scenarios, each once, or None if the tables have faults."""
+    for name in [name for name, value in fixed.items() if isinstance(value, list) and name in schema.model_fields]:
         faults.add(f"[model] {name}", "it takes one value here. To sweep a list, move it to [ensemble].")
         fixed = {key: value for key, value in fixed.items() if key != name}
     base = faults.check("[model]", schema, fixed, ("name", "data"))
-    given = {name: faults.values(f"[ensemble] {name}", value) for name, value in swept.items()}
-    if (count := math.prod(map(len, given.values()))) > MOST_CASES:
+    axes = [axis for key, value in swept.items() if (axis := _axis(key, value, schema, folder, faults))]
+    if (count := math.prod(map(len, axes))) > MOST_CASES:
         faults.add("[ensemble]", f"it gives {count:,} scenarios, and a study may have {MOST_CASES:,} cases.")
         return None
+    keys = [list(dict.fromkeys(key for _, values in axis for key in values if key != NAME)) for axis in axes]
+    names = tuple(key for own in keys for key in own)
+    for name in [name for name, n in Counter(names).items() if n > 1]:
+        faults.add(f"[ensemble] {name}", "it is swept twice. Keep it in one of the lists, the sample and the table.")
 
-    valid = dict(fixed) if base else {}
-    first = {name: values[0] for name, values in given.items() if values}
-    # Each value is checked with the first of the others, unless that would repeat their faults.
-    others = valid | first if faults.check("[ensemble]", schema, valid | first) else valid
-    axes = {}
-    for name, values in given.items():
-        checked = (faults.check("[ensemble]", schema, others | {name: value}) for value in values)
-        typed = [getattr(parameters, name) for parameters in checked if parameters]
-        if not all(isinstance(value, bool | int | float | str) for value in typed):
-            faults.add(f"[ensemble] {name}", "only numbers, text and true or false can be swept.")
-            return None
-        axes[name] = list(dict.fromkeys(typed))
+    def check(place: str, values: Mapping[str, Any]) -> Any:
+        own = {key: value for key, value in values.items() if key != NAME}
+        return faults.check(place, schema, {**(fixed if base else {}), **own}, ("sample", "table"))
+
+    # Each value is checked alone, unless the model has rules that tie parameters together.
+    tied = bool(schema.__pydantic_decorators__.model_validators)
+    choices = []
+    for axis, own in zip(axes, keys, strict=True):
+        typed: dict[tuple[Any, ...], str] = {}
+        for place, values in axis:
+            if parameters := check(place, values | _firsts(axes, but=axis) if tied else values):
+                row = tuple(getattr(parameters, key) for key in own)
+                if not all(isinstance(value, bool | int | float | str) for value in row):
+                    faults.add(place, "only numbers, text and true or false can be swept.")
+                elif typed.setdefault(row, values.get(NAME, "")) != values.get(NAME, ""):
+                    faults.add(place, f"it has the same values as {typed[row]!r}. Remove one of the two.")
+        choices.append(typed)
     if base is None:
         return None
-    rows = list(product(*axes.values()))
-    if schema.__pydantic_decorators__.model_validators:
-        for row in rows:
-            faults.check("[ensemble]", schema, valid | dict(zip(axes, row, strict=True)))
-    return Ensemble(base.model_dump(), tuple(axes), rows)
+    rows = [sum(parts, ()) for parts in product(*choices)]
+    for row in rows if tied else ():
+        check("[ensemble]", dict(zip(names, row, strict=True)))
+    titles = ("".join(parts) for parts in product(*(typed.values() for typed in choices)))
+    return Ensemble(base.model_dump(), names, rows, {at: title for at, title in enumerate(titles) if title})
+
+
+def _firsts(axes: list[Axis], but: Axis) -> dict[str, Any]:
+    return {key: value for axis in axes if axis is not but for key, value in axis[0][1].items()}
+
+
+def _axis(key: str, value: Any, schema: type[Parameters], folder: Path, faults: Faults) -> Axis:
+    if key in schema.model_fields or key not in ("sample", "table"):
+        return [("[ensemble]", {key: one}) for one in faults.values(f"[ensemble] {key}", value)]
+    if key == "sample":
+        return [("[ensemble.sample]", row) for row in sample(faults.table("[ensemble.sample]", value), schema, faults)]
+    with faults.at("[ensemble] table"):
+        return read_scenarios(folder / Path(str(value)).expanduser(), schema)
+    return []

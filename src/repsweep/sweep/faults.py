@@ -1,6 +1,5 @@
 """Check the tables of a TOML file against pydantic models, gathering every fault."""
 
-import codecs
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -9,27 +8,26 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
+from repsweep.data.text import read_text
 from repsweep.errors import InputError, suggest
 
-Table = TypeVar("Table", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 MOST_CASES = 1_000_000
 
 
+class Table(BaseModel):
+    """A table with fixed keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file, in UTF-8 or, with a byte-order mark, UTF-16."""
+    """A TOML file's tables."""
     try:
-        raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give the path of a TOML file.") from None
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: {error}. In TOML, text goes in straight quotes, decimals take a point, "
@@ -84,21 +82,17 @@ class Faults:
         return {}
 
     def check(
-        self, place: str, schema: type[Table], table: Mapping[str, Any], also: tuple[str, ...] = ()
-    ) -> Table | None:
+        self, place: str, schema: type[Schema], table: Mapping[str, Any], also: tuple[str, ...] = ()
+    ) -> Schema | None:
         """The table as an instance of the schema, or None. `also` are keys that the caller has taken out."""
         fields = schema.model_fields
         whole = {k for k, v in table.items() if isinstance(v, float) and v.is_integer() and k in fields}
         try:
-            return schema(
-                **{k: int(v) if k in whole and fields[k].annotation is int else v for k, v in table.items()}
-            )
+            return schema(**{k: int(v) if k in whole and fields[k].annotation is int else v for k, v in table.items()})
         except ValidationError as error:
             for detail in error.errors():
                 key = str(detail["loc"][0]) if detail["loc"] else ""
-                problem = (
-                    detail["msg"].replace("Input should", "it must").removeprefix("Value error, ").rstrip(".")
-                )
+                problem = detail["msg"].replace("Input should", "it must").removeprefix("Value error, ").rstrip(".")
                 if detail["type"] == "extra_forbidden":
                     self.add(place, f"unknown key {key!r}. {suggest(key, [*fields, *also])}")
                 elif detail["type"] == "missing":
@@ -118,19 +112,11 @@ class Faults:
         for key in value.keys() - {"from", "to", "step"}:
             self.add(place, f"unknown key {key!r} in a range. {suggest(key, ['from', 'to', 'step'])}")
         start, stop, step = numbers = value.get("from"), value.get("to"), value.get("step", 1)
-        if (
-            not all(type(n) in (int, float) and math.isfinite(n) for n in numbers)
-            or step <= 0
-            or stop < start
-        ):
-            self.add(
-                place, "write a range as { from = 1, to = 20, step = 1 }, with from ≤ to and step above 0."
-            )
+        if not all(type(n) in (int, float) and math.isfinite(n) for n in numbers) or step <= 0 or stop < start:
+            self.add(place, "write a range as { from = 1, to = 20, step = 1 }, with from ≤ to and step above 0.")
             return []
         if (steps := (stop - start) / step) >= MOST_CASES:
-            self.add(
-                place, f"the range has {steps + 1:,.0f} values, and a study may have {MOST_CASES:,} cases."
-            )
+            self.add(place, f"the range has {steps + 1:,.0f} values, and a study may have {MOST_CASES:,} cases.")
             return []
         found = [start + k * step for k in range(int(steps + 1e-9) + 1)]
         # 0.1 + 2 × 0.1 must be the 0.3 that a user selects by.

@@ -1,11 +1,11 @@
 """How long each case will take, and how much memory: from its size at first, then from what was measured."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 
 from repsweep.status import Status
-from repsweep.sweep.agenda import Agenda
+from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import MAIN, Key, Outcome
 
 # Fitted to the built-in solver on the Europe model, on one 2.6 GHz core with AVX-512.
@@ -17,10 +17,9 @@ _SECONDS_PER_CASE = 0.012
 _MB_PER_ENTRY = 6e-4
 _MB_PER_PROCESS = 250
 _SLOWER = {"piqp": 15.0, "highs": 30.0, "gurobi": 5.0}
+_WITH_FIXED_SIZES = 0.25
 _ROOM = 1.15
 """A case may need this many times the memory of the largest one like it so far."""
-
-Column = tuple[str, int]
 
 
 class Forecast:
@@ -30,17 +29,18 @@ class Forecast:
     interpolated between the sizes that have been measured.
     """
 
+    RECALLED = ("status", "solve_seconds", "peak_memory_mb")
+
     def __init__(self, agenda: Agenda) -> None:
         self._position = {column: i for i, column in enumerate(agenda.columns)}
         self._stage = np.array([stage for stage, _ in agenda.columns])
         steps = np.array([reduction.n_steps for reduction in agenda.columns.values()], float)
         entries = steps * agenda.plan.probe.entries_per_step
-        slower = _SLOWER.get(agenda.plan.work.solver, 1.0)
+        slower = np.full(len(steps), _SLOWER.get(agenda.plan.work.solver, 1.0))
+        slower *= np.where([agenda.has_fixed_sizes(column) for column in agenda.columns], _WITH_FIXED_SIZES, 1)
         self._size = np.log(steps)
         self._builds_per_case = agenda.builds_per_case
-        self._solve = (
-            _SECONDS_PER_CASE + slower * _SOLVE_SECONDS_PER_ENTRY * entries * (steps / 24) ** _GROWTH
-        )
+        self._solve = _SECONDS_PER_CASE + slower * _SOLVE_SECONDS_PER_ENTRY * entries * (steps / 24) ** _GROWTH
         self._build = _SECONDS_PER_CASE + _BUILD_SECONDS_PER_ENTRY * entries
         self._memory = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
         self._seconds, self._count, self._peak = np.zeros((3, len(steps)))
@@ -59,14 +59,10 @@ class Forecast:
             self._count[at] += 1
             self._peak[at] = np.fmax(self._peak[at], outcome.peak_memory_mb)
 
-    def recall(self, stage: str, stored: Callable[[str], np.ndarray]) -> None:
-        """Learn from a stage's stored cases. `stored` reads one of its record arrays."""
-        solved, seconds, peak = (
-            stored("status") == Status.OPTIMAL,
-            stored("solve_seconds"),
-            stored("peak_memory_mb"),
-        )
-        solved &= np.isfinite(seconds)
+    def recall(self, stage: str, stored: Mapping[str, np.ndarray]) -> None:
+        """Learn from a stage's stored cases. `stored` has its `RECALLED` arrays."""
+        status, seconds, peak = (stored[name] for name in self.RECALLED)
+        solved = (status == Status.OPTIMAL) & np.isfinite(seconds)
         for (name, column), at in self._position.items():
             if name == stage and column < solved.shape[1] and (rows := solved[:, column]).any():
                 self._seconds[at] += seconds[rows, column].sum()
@@ -85,15 +81,11 @@ class Forecast:
                 known = known[np.argsort(self._size[known])]
                 ratio = self._seconds[known] / self._count[known] / self._solve[known]
                 pace[own] = np.interp(self._size[own], self._size[known], ratio)
-                bulk[own] = np.interp(
-                    self._size[own], self._size[known], self._peak[known] / self._memory[known]
-                )
+                bulk[own] = np.interp(self._size[own], self._size[known], self._peak[known] / self._memory[known])
         measured = self._count > 0
         solve = np.where(measured, self._seconds / np.maximum(self._count, 1), pace * self._solve)
         self._case_seconds = (solve + self._builds_per_case * self._build).tolist()
-        self._case_mb = np.where(
-            self._peak > 0, _ROOM * self._peak, np.maximum(bulk, 1) * self._memory
-        ).tolist()
+        self._case_mb = np.where(self._peak > 0, _ROOM * self._peak, np.maximum(bulk, 1) * self._memory).tolist()
 
     def seconds(self, column: Column) -> float:
         """One case, on one core."""

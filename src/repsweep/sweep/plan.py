@@ -16,13 +16,16 @@ from repsweep.aggregation.timeline import Reduction
 from repsweep.data.inputs import HOURS_PER_YEAR, Inputs
 from repsweep.errors import InputError
 from repsweep.solver.problem import TOLERANCE
-from repsweep.store.layout import CASE_DIMS, Fixed, Layout, Stage, Variable
+from repsweep.store.layout import CASE_DIMS, RECORD, Fixed, Layout, Stage, Variable
 from repsweep.store.writer import stored_layout
 from repsweep.sweep import resume
 from repsweep.sweep.case import MAIN
+from repsweep.sweep.description import describe_inputs, describe_periods
 from repsweep.sweep.ensemble import Ensemble
 from repsweep.sweep.faults import Faults
+from repsweep.sweep.followups import Followup, plan_near_optimal, plan_redispatch
 from repsweep.sweep.probe import Probe, probe
+from repsweep.sweep.scenario_table import NAME
 from repsweep.sweep.session import Work
 from repsweep.sweep.study import Spec, Study, spec_of
 
@@ -36,7 +39,6 @@ class Plan:
 
     Attributes:
         ensemble: All scenarios of the store, those of earlier studies included.
-        scenarios: The positions of this study's.
         reductions: This study's timelines, by position.
         notices: What the user should know, though it is no fault.
         stored_sizes: Of the store that the plan was fitted to, if there was one.
@@ -48,7 +50,6 @@ class Plan:
     work: Work
     probe: Probe
     ensemble: Ensemble
-    scenarios: list[int]
     reductions: dict[int, Reduction]
     notices: list[str]
     stored_sizes: dict[str, int] | None
@@ -71,64 +72,105 @@ def make_plan(study: Study, run: Path) -> Plan:
         InputError: With the faults found, or with what has changed since the stored results.
     """
     spec = spec_of(study)
-    faults = Faults(spec.file)
-    if spec.settings.solver.name == "gurobi" and find_spec("gurobipy") is None:
-        faults.add("[solver] name", "'gurobi' needs gurobipy. Install it: pip install gurobipy")
-    if any(path.exists() and not path.is_dir() for path in (run, *run.parents)):
-        raise InputError(
-            f"{run} cannot be the run's folder, as a file is in the way. Choose another with -o."
-        )
-    inputs = None
-    with faults.at("[model] data"):
-        inputs = spec.source.read(spec.data, spec.folder)
-    if inputs is not None:
-        timelines = _choose_periods(spec, inputs, faults)
-        with faults.at("[model]"):
-            trial = probe(spec, inputs)
-    faults.raise_any()
-    assert inputs is not None
-
+    faults, settings, model = Faults(spec.file), spec.settings, spec.source.load()
+    inputs, timelines, trial = _examine(spec, run, faults)
     identity = {"model": spec.source.identity(), "data": inputs.checksums(), "parameters": spec.ensemble.base}
     identity = json.loads(json.dumps(identity, default=str))
+    voll = settings.redispatch.voll if settings.redispatch else None
     if (old := stored_layout(run)) is not None:
-        resume.refuse_changes(run, old, identity, spec.ensemble)
+        resume.refuse_changes(run, old, identity, spec.ensemble, voll)
     ensemble, scenarios = resume.merge_scenarios(old, spec.ensemble)
     options, positions = resume.merge_rows(old, "timeline", [row for row, _ in timelines])
     reductions = {at: reduction for at, (_, reduction) in zip(positions, timelines, strict=True)}
 
-    layout = Layout(dict(old.stages) if old else {}, {}, _attrs(spec, inputs, identity))
-    parts = (
-        {name: Fixed(("scenario",), v) for name, v in resume.columns(ensemble.names, ensemble.rows).items()},
+    outputs = {name: Variable(values.dims, values.unit) for name, values in trial.outputs.items()}
+    main = Stage(MAIN, "timeline", {"cost": Variable(unit=model.cost_unit), **outputs})
+    stages = [Followup(main, _labels(old, trial), scenarios, positions)]
+    if settings.redispatch:
+        with faults.at("[redispatch]"):
+            rows = {at: row for at, (row, _) in zip(positions, timelines, strict=True)}
+            stages.append(plan_redispatch(settings.redispatch, model, trial, scenarios, rows))
+    if settings.near_optimal:
+        with faults.at("[near_optimal]"):
+            stages.append(plan_near_optimal(settings.near_optimal, trial, old, ensemble, scenarios))
+    parts = [
+        _scenario_coordinates(ensemble),
         {name: Fixed(("timeline",), values) for name, values in options.items()},
-        _membership("scenario", len(ensemble.rows), scenarios)
-        | _membership("timeline", len(options["method"]), positions),
-        _periods(run, old, reductions, len(options["method"]), inputs),
-        labels := _labels(old, trial),
-    )
-    results = {name: Variable(values.dims, values.unit) for name, values in trial.outputs.items()}
-    layout.stages[MAIN] = Stage(
-        MAIN, "timeline", {"cost": Variable(unit=spec.source.load().cost_unit), **results}
-    )
+        describe_periods(run, old, reductions, len(options["method"]), inputs),
+        describe_inputs(old, reductions, len(options["method"]), inputs),
+        *(stage.fixed for stage in stages),
+    ]
     names = [
         *CASE_DIMS,
-        *results,
-        *Stage(MAIN, "", {"cost": Variable()}).variables,
-        *(n for p in parts for n in p),
+        "in_study",
+        *(n for part in parts for n in part),
+        *(n for s in stages for n in s.stage.variables),
     ]
-    for name in [name for name, count in Counter(names).items() if count > 1]:
-        faults.add(
-            "[model]", f"the store has another use for the name {name!r}. Rename that parameter or output."
-        )
+    for name in [n for n, count in Counter(names).items() if count > 1 or (n in outputs and n in ("cost", *RECORD))]:
+        faults.add("[model]", f"the store has another use for the name {name!r}. Rename that parameter or output.")
     faults.raise_any()
-    layout.fixed = {name: array for part in parts for name, array in part.items()}
-    if old is not None:
-        layout.fixed |= {name: array for name, array in old.fixed.items() if name not in layout.fixed}
+    attrs = (old.attrs if old else {}) | _attrs(spec, inputs, identity, trial) | ({"voll": voll} if voll else {})
+    layout = _layout(old, stages, parts, len(ensemble.rows), attrs)
 
-    solver = spec.settings.solver
-    by_dim = {dim: array.values.tolist() for dim, array in labels.items()}
-    work = Work(spec.source, inputs, spec.ensemble.base, by_dim, solver.name, solver.time_limit or np.inf)
-    notices, sizes = _notices(inputs, timelines), old.sizes if old else None
-    return Plan(spec, run, layout, work, trial, ensemble, scenarios, reductions, notices, sizes)
+    dims = {dim for stage in stages for variable in stage.stage.results.values() for dim in variable.dims}
+    labels, solver = {dim: layout.labels(dim) for dim in sorted(dims)}, settings.solver
+    work = Work(spec.source, inputs, spec.ensemble.base, labels, solver.name, solver.time_limit or np.inf)
+    return Plan(
+        spec,
+        run,
+        layout,
+        work,
+        trial,
+        ensemble,
+        reductions,
+        _notices(inputs, timelines),
+        old.sizes if old else None,
+    )
+
+
+def _examine(spec: Spec, run: Path, faults: Faults) -> tuple[Inputs, list[tuple[dict[str, Any], Reduction]], Probe]:
+    """All that can be found out without looking at earlier results."""
+    if spec.settings.solver.name == "gurobi" and find_spec("gurobipy") is None:
+        faults.add("[solver] name", "'gurobi' needs gurobipy. Install it: pip install gurobipy")
+    if any(path.exists() and not path.is_dir() for path in (run, *run.parents)):
+        raise InputError(f"{run} cannot be the run's folder, as a file is in the way. Choose another with -o.")
+    with faults.at("[model] data"):
+        inputs = spec.source.read(spec.data, spec.folder)
+        timelines = _choose_periods(spec, inputs, faults)
+        with faults.at("[model]"):
+            trial = probe(spec, inputs)
+    faults.raise_any()
+    return inputs, timelines, trial
+
+
+def _layout(
+    old: Layout | None,
+    stages: list[Followup],
+    parts: list[dict[str, Fixed]],
+    n_scenarios: int,
+    attrs: dict[str, Any],
+) -> Layout:
+    """The stored stages and arrays with the study's laid over them, and a mask of the cells that it wants."""
+    layout = Layout(dict(old.stages) if old else {}, {name: a for part in parts for name, a in part.items()}, attrs)
+    layout.stages |= {planned.stage.name: planned.stage for planned in stages}
+    masks = {stage.key("in_study") for stage in layout.stages.values()}
+    if old is not None:
+        layout.fixed |= {name: a for name, a in old.fixed.items() if name not in layout.fixed and name not in masks}
+    sizes = layout.sizes
+    for name, stage in layout.stages.items():
+        mask = np.zeros((n_scenarios, sizes[stage.dim]), bool)
+        for planned in stages:
+            if planned.stage.name == name:
+                mask[np.ix_(planned.scenarios, planned.columns)] = True
+        layout.fixed[stage.key("in_study")] = Fixed(("scenario", stage.dim), mask, coordinate=False)
+    return layout
+
+
+def _scenario_coordinates(ensemble: Ensemble) -> dict[str, Fixed]:
+    columns = resume.columns(ensemble.names, ensemble.rows)
+    if ensemble.titles:
+        columns[NAME] = np.array([ensemble.titles.get(at, "") for at in range(len(ensemble.rows))], object)
+    return {name: Fixed(("scenario",), values) for name, values in columns.items()}
 
 
 def _choose_periods(spec: Spec, inputs: Inputs, faults: Faults) -> list[tuple[dict[str, Any], Reduction]]:
@@ -145,10 +187,6 @@ def _choose_periods(spec: Spec, inputs: Inputs, faults: Faults) -> list[tuple[di
     return timelines
 
 
-def _membership(dim: str, size: int, positions: list[int]) -> dict[str, Fixed]:
-    return {f"{dim}_in_study": Fixed((dim,), np.isin(np.arange(size), positions), coordinate=False)}
-
-
 def _labels(old: Layout | None, trial: Probe) -> dict[str, Fixed]:
     """The labels of each output dimension, the stored ones first."""
     found: dict[str, dict[str, None]] = {}
@@ -159,37 +197,18 @@ def _labels(old: Layout | None, trial: Probe) -> dict[str, Fixed]:
     return {dim: Fixed((dim,), np.array(list(labels), object)) for dim, labels in found.items()}
 
 
-def _periods(
-    run: Path, old: Layout | None, reductions: dict[int, Reduction], size: int, inputs: Inputs
-) -> dict[str, Fixed]:
-    """Each timeline's periods, padded with -1 or NaN."""
-    arrays = {}
-    for name, dim, blank, of in (
-        ("period_source", "period", -1, lambda r: r.sources),
-        ("period_weight", "period", np.nan, lambda r: r.weights),
-        ("period_map", "original_period", -1, lambda r: r.sequence),
-        ("actual_periods", None, 0, lambda r: [len(r.sources)]),
-        ("modelled_hours", None, np.nan, lambda r: [r.n_steps * inputs.step_hours]),
-    ):
-        stored = old.fixed[name].values.reshape(old.sizes["timeline"], -1) if old else np.empty((0, 0))
-        width = max(stored.shape[1], *(len(of(reduction)) for reduction in reductions.values()))
-        table = np.full((size, width), blank, np.int32 if isinstance(blank, int) else float)
-        table[: len(stored), : stored.shape[1]] = stored
-        for at, reduction in reductions.items():
-            row = np.full(width, blank, table.dtype)
-            row[: len(of(reduction))] = of(reduction)
-            if at < len(stored) and not np.array_equal(row, table[at], equal_nan=True):
-                raise resume.refusal(run, [f"the method of timeline {at} now chooses other periods"])
-            table[at] = row
-        dims, values = (("timeline", dim), table) if dim else (("timeline",), table[:, 0])
-        arrays[name] = Fixed(dims, values, coordinate=False)
-    return arrays
-
-
-def _attrs(spec: Spec, inputs: Inputs, identity: dict[str, Any]) -> dict[str, Any]:
+def _attrs(spec: Spec, inputs: Inputs, identity: dict[str, Any], trial: Probe) -> dict[str, Any]:
     """Nested values are JSON text, which netCDF can hold too."""
-    settings = {name: table.model_dump() for name, table in spec.settings._asdict().items() if table}
-    model = {"name": spec.source.name, "data": spec.data, **identity["parameters"]}
+    settings = {
+        name: table.model_dump(exclude_none=True)
+        for name in ("benchmark", "solver")
+        if (table := getattr(spec.settings, name))
+    }
+    model = {
+        "name": spec.source.name,
+        "data": spec.data,
+        **{k: v for k, v in identity["parameters"].items() if v is not None},
+    }
     versions = {}
     for library in _LIBRARIES:
         with suppress(PackageNotFoundError):
@@ -202,7 +221,7 @@ def _attrs(spec: Spec, inputs: Inputs, identity: dict[str, Any]) -> dict[str, An
         "tolerance": TOLERANCE,
         "study": json.dumps(spec.tables | settings | {"model": model}, default=str),
         "identity": json.dumps(identity),
-        "quantities": json.dumps([asdict(quantity) for quantity in spec.source.load().quantities]),
+        "quantities": json.dumps([asdict(quantity) for quantity in trial.quantities]),
         "versions": json.dumps(versions),
     }
 

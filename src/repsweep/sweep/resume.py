@@ -10,9 +10,10 @@ import numpy as np
 from repsweep.errors import InputError
 from repsweep.store.layout import Layout
 from repsweep.sweep.ensemble import Ensemble
+from repsweep.sweep.scenario_table import NAME
 
 
-def refuse_changes(run: Path, old: Layout, identity: Mapping[str, Any], ensemble: Ensemble) -> None:
+def refuse_changes(run: Path, old: Layout, identity: Mapping[str, Any], ensemble: Ensemble, voll: float | None) -> None:
     """Raise if the model, the data or a fixed parameter differ from those of the stored results."""
     stored = json.loads(old.attrs["identity"])
     changes = []
@@ -29,6 +30,8 @@ def refuse_changes(run: Path, old: Layout, identity: Mapping[str, Any], ensemble
         for name, value in stored["parameters"].items()
         if name not in swept and identity["parameters"].get(name, value) != value
     ]
+    if voll is not None and old.attrs.get("voll", voll) != voll:
+        changes.append(f"voll was {old.attrs['voll']:g} and is now {voll:g}")
     if changes:
         raise refusal(run, changes)
 
@@ -51,16 +54,14 @@ def merge_scenarios(old: Layout | None, ensemble: Ensemble) -> tuple[Ensemble, l
     then = ensemble.base | json.loads(old.attrs["identity"])["parameters"]
     stored = _rows(old, "scenario", names, then)
     column = {name: i for i, name in enumerate(ensemble.names)}
-    wanted = [
-        tuple(row[column[n]] if n in column else ensemble.base[n] for n in names) for row in ensemble.rows
-    ]
+    wanted = [tuple(row[column[n]] if n in column else ensemble.base[n] for n in names) for row in ensemble.rows]
     rows, positions = _append(stored, wanted)
-    return Ensemble(ensemble.base, names, rows), positions
+    titles = {at: title for at, title in enumerate(old.labels(NAME)) if title}
+    titles |= {positions[at]: title for at, title in ensemble.titles.items()}
+    return Ensemble(ensemble.base, names, rows, titles), positions
 
 
-def merge_rows(
-    old: Layout | None, dim: str, wanted: list[dict[str, Any]]
-) -> tuple[dict[str, np.ndarray], list[int]]:
+def merge_rows(old: Layout | None, dim: str, wanted: list[dict[str, Any]]) -> tuple[dict[str, np.ndarray], list[int]]:
     """The coordinates along a dimension with new rows appended, and the position of each wanted row.
 
     A coordinate is 0 or "" in the rows to which it does not apply.
@@ -83,12 +84,11 @@ def columns(names: tuple[str, ...], rows: list[tuple[Any, ...]]) -> dict[str, np
 
 
 def _along(layout: Layout, dim: str) -> list[str]:
-    return [name for name, array in layout.fixed.items() if array.coordinate and array.dims == (dim,)]
+    """The coordinates that say what a row is. A scenario's name does not: it may change."""
+    return [name for name, a in layout.fixed.items() if a.coordinate and a.dims == (dim,) and name != NAME]
 
 
-def _rows(
-    layout: Layout, dim: str, names: tuple[str, ...], absent: Mapping[str, Any]
-) -> list[tuple[Any, ...]]:
+def _rows(layout: Layout, dim: str, names: tuple[str, ...], absent: Mapping[str, Any]) -> list[tuple[Any, ...]]:
     count = layout.sizes[dim]
     values = [layout.labels(name) or [absent[name]] * count for name in names]
     return list(zip(*values, strict=True)) if names else [()] * count

@@ -15,7 +15,8 @@ from repsweep.model.registry import ModelSource
 from repsweep.solver.problem import SolverName, SolverUnavailable
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
-from repsweep.sweep.case import Case, Outcome
+from repsweep.sweep.case import MAIN, Case, Outcome
+from repsweep.sweep.questions import QUESTIONS
 
 
 class Work(NamedTuple):
@@ -40,22 +41,21 @@ class Session:
     def __init__(self, work: Work) -> None:
         self._work = work
         self._model = work.source.load()
-        self._position = {
-            dim: {label: i for i, label in enumerate(labels)} for dim, labels in work.labels.items()
-        }
+        self._position = {dim: {label: i for i, label in enumerate(labels)} for dim, labels in work.labels.items()}
         self._reduction: Reduction | None = None
-        self._built: tuple[Instance, Solver] | None = None
+        self._instance: Instance | None = None
+        self._solver: Solver | None = None
 
     def use(self, reduction: Reduction) -> None:
         """Solve the next cases on this timeline."""
-        self._reduction, self._built = reduction, None
+        self._reduction, self._instance = reduction, None
 
     def solve(self, case: Case, threads: int = 1, on_built: Callable[[], None] = lambda: None) -> Outcome:
         """Solve a case. Whatever goes wrong in the model or the solver becomes its status."""
         try:
             return self._solve(case, threads, on_built)
         except MemoryError:
-            self._built = None
+            self._instance = self._solver = None
             return Outcome(Status.OUT_OF_MEMORY, "The solve asked for more memory than there is.")
         except InputError as error:
             return Outcome(Status.ERROR, str(error))
@@ -66,11 +66,12 @@ class Session:
         work, start = self._work, time.monotonic()
         with work.source.blamed():
             parameters = self._model.parameters(**{**work.base, **case.swept})
-            instance, solver = self._compiled(parameters)
-            cost, constant = instance.cost(parameters)
+            question = QUESTIONS[case.key.stage](self._compiled(parameters), parameters, case.given)
+        if self._solver is None or self._solver.constraints is not question.constraints:
+            self._solver = Solver(question.constraints, work.solver)
         build_seconds = time.monotonic() - start
         on_built()
-        solution = solver.solve(cost, work.time_limit, threads)
+        solution = self._solver.solve(question.cost, work.time_limit, threads)
         outcome = Outcome(
             solution.status,
             solution.message,
@@ -81,33 +82,29 @@ class Session:
             iterations=solution.iterations,
             gap=solution.gap,
         )
-        if solution.x is not None:
+        if solution.status == Status.OPTIMAL:
             with work.source.blamed():
-                outputs = instance.outputs(parameters, solution.x)
-            arrays = {name: self._array(name, values) for name, values in outputs.items()}
-            outcome.results = {"cost": solution.objective + constant, **arrays}
-        elif solution.status == Status.INFEASIBLE:
+                results = question.read(solution)
+            outcome.results = {k: self._array(k, v) if isinstance(v, Values) else v for k, v in results.items()}
+        elif solution.status == Status.INFEASIBLE and case.key.stage == MAIN:
             outcome.message = f"{solution.message} {self._model.advice}".strip()
         return outcome
 
-    def _compiled(self, parameters: Any) -> tuple[Instance, Solver]:
-        if self._built is None or not self._built[0].serves(parameters):
+    def _compiled(self, parameters: Any) -> Instance:
+        if self._instance is None or not self._instance.serves(parameters):
             assert self._reduction is not None
             # A Pyomo model is full of cycles. Free the last one before building the next.
-            self._built = None
+            self._instance = self._solver = None
             gc.collect()
-            instance = Instance(self._model, Timeline(self._work.inputs, self._reduction), parameters)
-            self._built = instance, Solver(instance.constraints, self._work.solver)
-        return self._built
+            self._instance = Instance(self._model, Timeline(self._work.inputs, self._reduction), parameters)
+        return self._instance
 
     def _array(self, name: str, values: Values) -> np.ndarray:
         try:
             positions = [self._position[dim] for dim in values.dims]
             array = np.full([len(position) for position in positions], np.nan)
             for labels, value in values.cells.items():
-                array[tuple(position[label] for position, label in zip(positions, labels, strict=True))] = (
-                    value
-                )
+                array[tuple(position[label] for position, label in zip(positions, labels, strict=True))] = value
         except KeyError as error:
             raise InputError(
                 f"The output {name!r} has the label {error} in this case, but not in the first scenario on a short "

@@ -69,7 +69,7 @@ class Study:
             if not isinstance(data, str):
                 faults.add(f"[model] data = {data!r}", "it must be one name or path, in quotes.")
         swept = faults.table("[ensemble]", tables.get("ensemble", {}))
-        ensemble = read_ensemble(model.parameters, fixed, swept, faults) if model else None
+        ensemble = read_ensemble(model.parameters, fixed, swept, folder, faults) if model else None
         timelines = _read_timelines(tables.get("aggregation", []), model or Model, faults)
         settings = read_settings(tables, faults)
         faults.raise_any()
@@ -80,9 +80,7 @@ class Study:
         if n_timelines == 0:
             faults.add("", "there is nothing to solve. Add an [[aggregation]] table, or solve the benchmark.")
         if (n_cases := len(ensemble.rows) * n_timelines) > MOST_CASES:
-            faults.add(
-                "", f"the study has {n_cases:,} cases, and the limit is {MOST_CASES:,}. Use fewer values."
-            )
+            faults.add("", f"the study has {n_cases:,} cases, and the limit is {MOST_CASES:,}. Use fewer values.")
         faults.raise_any()
         self._spec = Spec(file, folder, tables, source, data, ensemble, timelines, settings)
 
@@ -128,8 +126,6 @@ def _read_timelines(tables: Any, model: type[Model], faults: Faults) -> list[tup
                 faults.add(place, f"it gives {count:,} timelines, and the limit is {_MOST_TIMELINES:,}.")
                 continue
             for values in product(*axes.values()):
-                if method := faults.check(
-                    place, METHODS[name], dict(zip(axes, values, strict=True)), ("method",)
-                ):
+                if method := faults.check(place, METHODS[name], dict(zip(axes, values, strict=True)), ("method",)):
                     timelines[name, method] = None
     return list(timelines)

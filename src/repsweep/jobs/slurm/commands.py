@@ -23,6 +23,16 @@ _ENDED = {
     "PREEMPTED",
     "TIMEOUT",
 }
+OVERRIDING = (
+    "SQUEUE_",
+    "SCANCEL_",
+    "SINFO_",
+    "SBATCH_JOB_NAME",
+    "SBATCH_OUTPUT",
+    "SBATCH_ERROR",
+    "SBATCH_WAIT",
+)
+"""Environment variables that would filter what we see, or override how a run finds its jobs."""
 # Read once: a driver clears SLURM's variables so that its workers do not inherit them.
 _OWN_JOB = os.environ.get("SLURM_JOB_ID", "")
 
@@ -69,9 +79,7 @@ def job_name(run: Path, role: str) -> str:
 
 def call(*command: str, script: str = "") -> str:
     """Run a command, and return what it printed."""
-    # SQUEUE_* and SCANCEL_* variables would filter what we see, and SBATCH_* ones override our directives.
-    hidden = ("SQUEUE_", "SCANCEL_", "SBATCH_JOB_NAME", "SBATCH_OUTPUT", "SBATCH_ERROR", "SBATCH_WAIT")
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(hidden)}
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(OVERRIDING)}
     try:
         done = subprocess.run(
             command,
@@ -91,25 +99,19 @@ def call(*command: str, script: str = "") -> str:
 
 def submit(script: str, folder: Path, test_only: bool = False) -> str:
     """Submit a script whose log goes to `folder`, and return the job's number."""
-    answer = call(
-        "sbatch", "--parsable", f"--chdir={folder}", *(["--test-only"] if test_only else []), script=script
-    )
+    answer = call("sbatch", "--parsable", f"--chdir={folder}", *(["--test-only"] if test_only else []), script=script)
     return answer.strip().rpartition("\n")[2].partition(";")[0]
 
 
 def jobs(run: Path) -> list[Job]:
     """A run's jobs, with those that SLURM still remembers after their end."""
     names = ",".join(job_name(run, role) for role in ("driver", "worker"))
-    lines = call(
-        "squeue", "--noheader", "--all", "--states=all", f"--name={names}", "--format=%A|%j|%T|%L|%N|%r"
-    )
+    lines = call("squeue", "--noheader", "--all", "--states=all", f"--name={names}", "--format=%A|%j|%T|%L|%N|%r")
     found = []
     for line in lines.splitlines():
         if len(fields := line.split("|", 5)) == 6:
             number, name, state, left, node, reason = fields
-            found.append(
-                Job(number, name.rpartition("-")[2], state, seconds(left), node, reason.removeprefix("None"))
-            )
+            found.append(Job(number, name.rpartition("-")[2], state, seconds(left), node, reason.removeprefix("None")))
     return sorted(found, key=lambda job: int(job.id))
 
 
@@ -120,6 +122,16 @@ def is_running(job: str) -> bool | None:
     except SlurmError as error:
         return False if "Invalid job id" in str(error) else None
     return state in ("RUNNING", "SUSPENDED", "COMPLETING")
+
+
+def partition_seconds(partition: str | None) -> float:
+    """The longest job that a partition allows, or the default one; infinite if that is not known."""
+    try:
+        lines = call("sinfo", "--noheader", "--format=%P|%l", *([f"--partition={partition}"] if partition else []))
+    except SlurmError:
+        return math.inf
+    limits = [line.split("|") for line in lines.split()]
+    return min((seconds(limit[-1]) for limit in limits if partition or limit[0].endswith("*")), default=math.inf)
 
 
 def cancel(numbers: Iterable[str]) -> None:

@@ -28,6 +28,11 @@ class Europe(Model):
         Quantity("battery", unit="GWh", technology="battery", relevance="storage_hours", threshold=1),
         Quantity("transmission", output="line_capacity", threshold=1),
     )
+    demand_balances = ("balance",)
+    policy_limits = ("thermal_cap",)
+    operating_outputs = ("vre_share_reached",)
+    price_unit = 0.001
+    energy_unit = "GWh/yr"
     advice = (
         "In this model that means the wind and solar potentials cannot supply the share asked of them: "
         "raise potential_factor or lower vre_share."
@@ -47,9 +52,7 @@ class Europe(Model):
         mean = {j: factor.column(j).mean() for j in sorted(sites) if sites[j]["potential"] > 0}
         for r in demand.labels:
             for technology, least in _GOOD_SITE.items():
-                if own := [
-                    j for j in mean if (sites[j]["region"], sites[j]["technology"]) == (r, technology)
-                ]:
+                if own := [j for j in mean if (sites[j]["region"], sites[j]["technology"]) == (r, technology)]:
                     good = [j for j in own if mean[j] > least] or [max(own, key=mean.__getitem__)]
                     profiles, weights = (
                         [factor.column(j) for j in good],
@@ -78,6 +81,7 @@ class Europe(Model):
             "energy": Output(available | discharged | dict(m.thermal_energy.items()), "GWh/yr", by_both),
             "line_capacity": Output(m.line, "GW", ("line",)),
             "transmission_gwkm": Output(sum(lines[name]["km"] * m.line[name] for name in lines), "GW km"),
+            "vre_share_reached": Output(1 - sum(m.thermal_energy.values()) / (sum(demand.values()) or 1), "1"),
             "demand": Output(demand, "GWh/yr", ("region",)),
             "demand_share": Output(
                 {(k, r): energy / demand[r] for (k, r), energy in available.items() if demand[r]},

@@ -34,9 +34,7 @@ class Builtin:
 
     def __init__(self, constraints: Constraints) -> None:
         if constraints.integer.size:
-            raise SolverUnavailable(
-                "The built-in solver takes no integer variables. Use 'highs' or 'gurobi'."
-            )
+            raise SolverUnavailable("The built-in solver takes no integer variables. Use 'highs' or 'gurobi'.")
         self._lp, self._checker = constraints, Checker(constraints)
         self._presolved = Presolved(constraints)
         self.iteration_seconds = 0.0
@@ -84,9 +82,7 @@ class Builtin:
 
         def point(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             x, y, bound_price = newton.solution(*self._form.matrix.shape)
-            return presolved.primal(self._form.primal(x)), presolved.dual(
-                cost, unit * self._form.dual(y, bound_price)
-            )
+            return presolved.primal(self._form.primal(x)), presolved.dual(cost, unit * self._form.dual(y, bound_price))
 
         best: tuple[float, np.ndarray, np.ndarray] | None = None
         least, improved, last_error = np.full(3, np.inf), 0, np.inf
@@ -97,17 +93,10 @@ class Builtin:
                 measures = np.array([progress.primal, progress.dual, progress.mu])
                 if (measures < 0.9 * least).any():
                     least, improved = np.minimum(least, measures), count
-                if (
-                    not np.isfinite(progress).all()
-                    or count - improved > _PATIENCE
-                    or count > _MOST_ITERATIONS
-                ):
+                if not np.isfinite(progress).all() or count - improved > _PATIENCE or count > _MOST_ITERATIONS:
                     break
                 # The scaled problem's errors say when to look, and the original problem's when to stop.
-                slowing = (
-                    progress.error < 100 * TOLERANCE
-                    and progress.gap < 0.1 * progress.error > 0.05 * last_error
-                )
+                slowing = progress.error < 100 * TOLERANCE and progress.gap < 0.1 * progress.error > 0.05 * last_error
                 last_error = progress.error
                 if progress.error <= TOLERANCE or slowing:
                     x, y = point(cost)
@@ -116,9 +105,9 @@ class Builtin:
                         best = error, x, y
                     if error <= TOLERANCE or progress.gap < 1e-5 * TOLERANCE:
                         break
-                elif progress.bound > _DIVERGED * (
-                    1 + abs(progress.objective)
-                ) and self._checker.proves_infeasible(point(np.zeros_like(cost))[1]):
+                elif progress.bound > _DIVERGED * (1 + abs(progress.objective)) and self._checker.proves_infeasible(
+                    point(np.zeros_like(cost))[1]
+                ):
                     return Answer(Status.INFEASIBLE, iterations=count)
         if best is not None and best[0] <= 10 * TOLERANCE:
             return Answer(Status.OPTIMAL, best[1], best[2], count)
@@ -136,25 +125,13 @@ def _elastic(lp: Constraints) -> tuple[Constraints, np.ndarray]:
     rows = np.flatnonzero((activity < lp.row_lower) | (activity > lp.row_upper))
     size = abs(lp.matrix[rows]).max(axis=1).toarray().ravel() if rows.size else np.zeros(0)
     entries = np.where(activity < lp.row_lower, 1, -1)[rows] * np.where(size > 0, size, 1)
-    slacks = sparse.csr_array((entries, (rows, np.arange(len(rows)))), (len(activity), len(rows)))
-    relaxed = Constraints(
-        sparse.hstack([lp.matrix, slacks], format="csr"),
-        lp.row_lower,
-        lp.row_upper,
-        np.append(lp.lower, np.zeros(len(rows))),
-        np.append(lp.upper, np.full(len(rows), np.inf)),
-        lp.rows,
-        lp.columns.joined(lp.rows.take(rows)),
-    )
-    return relaxed, np.append(np.zeros(len(lp.lower)), np.ones(len(rows)))
+    return lp.with_slacks(rows, entries), np.append(np.zeros(len(lp.lower)), np.ones(len(rows)))
 
 
 def _directions(lp: Constraints) -> Constraints:
     """The directions, of at most 1 in each column, along which a feasible point stays feasible for ever."""
     bounds = [recession(bound) for bound in (lp.row_lower, lp.row_upper, lp.lower, lp.upper)]
-    return Constraints(
-        lp.matrix, bounds[0], bounds[1], bounds[2].clip(-1), bounds[3].clip(max=1), lp.rows, lp.columns
-    )
+    return Constraints(lp.matrix, bounds[0], bounds[1], bounds[2].clip(-1), bounds[3].clip(max=1), lp.rows, lp.columns)
 
 
 def warm_up() -> None:

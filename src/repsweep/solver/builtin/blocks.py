@@ -57,9 +57,7 @@ class Blocks:
         )
         places = form.columns.step[column[outward]], form.rows.step[row[inward]], form.columns.step[capped]
         met = self._border_slots(*map(np.concatenate, zip(*meetings, strict=True)), np.concatenate(places))
-        outward_slot, inward_slot, size_slot = np.split(
-            self.n_rows + met, np.cumsum([len(outward), len(inward)])
-        )
+        outward_slot, inward_slot, size_slot = np.split(self.n_rows + met, np.cumsum([len(outward), len(inward)]))
 
         self.size_slot = np.full(len(form.size), -1)
         self.size_slot[capped] = size_slot
@@ -74,9 +72,7 @@ class Blocks:
         self.entries = block[own], slot[own], self.column_slot[column[own]], value[own]
         self.couplings = self.row_block[row[inward]], slot[inward], inward_slot, value[inward]
 
-    def _border_slots(
-        self, block: np.ndarray, item: np.ndarray, kind: np.ndarray, step: np.ndarray
-    ) -> np.ndarray:
+    def _border_slots(self, block: np.ndarray, item: np.ndarray, kind: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Fill `item` and `n_shared`, and return the border slot of each meeting of a block and an item.
 
         An item that most blocks meet has a slot to itself. The others share slots with the items that play
@@ -130,9 +126,7 @@ def _cut(form: StandardForm, row: np.ndarray, column: np.ndarray) -> tuple[np.nd
     np.minimum.at(first, row[timed], step[timed])
     np.maximum.at(last, row[timed], step[timed])
     spans = last > first
-    crossing = np.cumsum(
-        np.bincount(first[spans], minlength=n_steps) - np.bincount(last[spans], minlength=n_steps)
-    )
+    crossing = np.cumsum(np.bincount(first[spans], minlength=n_steps) - np.bincount(last[spans], minlength=n_steps))
 
     # Periods end where no row crosses. Short ones are joined, and long ones cut into equal pieces.
     starts = [0]

@@ -36,9 +36,7 @@ class Border:
         self.bounded = np.flatnonzero(np.isfinite(form.upper[self.columns]))
         self.upper, self.rhs = form.upper[self.columns][self.bounded], form.rhs[self.rows]
         n = form.matrix.shape[1]
-        entries = (
-            np.bincount(form.matrix.indices, minlength=n) + np.bincount(form.size + 1, minlength=n + 1)[1:]
-        )
+        entries = np.bincount(form.matrix.indices, minlength=n) + np.bincount(form.size + 1, minlength=n + 1)[1:]
         self.reach = np.concatenate([entries[self.columns], np.diff(form.matrix.indptr)[self.rows]])
         own = form.matrix[self.rows][:, self.columns].tocoo()
         row, column, self._own = own.row + self.n_columns, own.col, own.data
@@ -61,15 +59,11 @@ class Border:
         keys, self._entry = np.unique(np.maximum(a, b) * self.size + np.minimum(a, b), return_inverse=True)
         self._row, self._column = np.divmod(keys, max(self.size, 1))
         self._diagonal = np.flatnonzero(self._row == self._column)
-        self._sparse = (
-            _SparseFactor(self._row, self._column, self.size) if self.size > _LARGEST_DENSE else None
-        )
+        self._sparse = _SparseFactor(self._row, self._column, self.size) if self.size > _LARGEST_DENSE else None
         work = 2e-9 * self._sparse.multiplications if self._sparse else 2e-11 * self.size**3
         self.iteration_seconds = work + 5e-8 * len(keys)
 
-    def factorise(
-        self, h: np.ndarray, shared: np.ndarray, private: np.ndarray
-    ) -> Callable[[np.ndarray], np.ndarray]:
+    def factorise(self, h: np.ndarray, shared: np.ndarray, private: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Factor the matrix, scaled to a unit diagonal, and return the function that solves with it."""
         if self.size == 0:
             return lambda rhs: rhs
@@ -109,9 +103,7 @@ class _SparseFactor:
 
         # The lower triangle by rows is the upper one by columns. The ordering sees only the pattern.
         dominant = np.where(row == column, size, 0.5)
-        self._upper = sparse.csc_matrix(
-            (dominant, column, np.searchsorted(row, np.arange(size + 1))), (size, size)
-        )
+        self._upper = sparse.csc_matrix((dominant, column, np.searchsorted(row, np.arange(size + 1))), (size, size))
         self._solver = qdldl.Solver(self._upper, upper=True)
         counts = np.diff(self._solver.factors()[0].indptr).astype(float)
         self.multiplications = float(counts @ counts) / 2

@@ -120,9 +120,7 @@ def _elementwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
         width = max(getattr(a, "width", LANES), getattr(b, "width", LANES))
 
         def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            left, right = (
-                _widen(context, builder, *pair, width) for pair in zip(arguments, (a, b), strict=True)
-            )
+            left, right = (_widen(context, builder, *pair, width) for pair in zip(arguments, (a, b), strict=True))
             return emit(builder, left, right)
 
         return Vector(width)(a, b), generate
@@ -138,9 +136,7 @@ def _call(builder: Any, name: str, value: Any) -> Any:
 
 maximum = _elementwise(lambda ir, a, b: ir.select(ir.fcmp_ordered(">", a, b), a, b))
 minimum = _elementwise(lambda ir, a, b: ir.select(ir.fcmp_ordered("<", a, b), a, b))
-drop_below = _elementwise(
-    lambda ir, a, b: ir.select(ir.fcmp_ordered("<", _call(ir, "fabs", a), b), a.type(None), a)
-)
+drop_below = _elementwise(lambda ir, a, b: ir.select(ir.fcmp_ordered("<", _call(ir, "fabs", a), b), a.type(None), a))
 _first = _elementwise(lambda _ir, a, _b: a)
 _abs = _elementwise(lambda ir, a, _b: _call(ir, "fabs", a))
 _sqrt = _elementwise(lambda ir, a, _b: _call(ir, "sqrt", a))

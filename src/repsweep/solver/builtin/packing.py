@@ -125,9 +125,7 @@ class Packing:
         size = np.append(node_of, m)[size[: blocks.n_bounded]]
         self.matrix = Matrix(
             *(m, n_nodes, n, blocks.n_bounded, values),
-            *_indices(
-                np.searchsorted(entry_column, np.arange(n + 1)), node, value_at, upper_at, slope_at, size
-            ),
+            *_indices(np.searchsorted(entry_column, np.arange(n + 1)), node, value_at, upper_at, slope_at, size),
             *_indices(rhs_at, np.column_stack([*np.divmod(coupling_keys, n_nodes), coupling_at])),
         )
         self.factor = _factor_pattern(self.matrix, fill)
@@ -196,9 +194,7 @@ def _number_nodes(blocks: Blocks, size: np.ndarray) -> tuple[np.ndarray, sparse.
 
     # Border slots that the same rows reach go into the same panel.
     reached = np.packbits(fill[order][:, m:].toarray().T, axis=1)
-    slots = np.array(
-        sorted(range(n_slots - m), key=lambda b: (b >= blocks.n_shared, reached[b].tobytes())), int
-    )
+    slots = np.array(sorted(range(n_slots - m), key=lambda b: (b >= blocks.n_shared, reached[b].tobytes())), int)
     n_shared = max(-(-blocks.n_shared // PANEL), 1)
     place = np.arange(len(slots))
     place[blocks.n_shared :] += n_shared * PANEL - blocks.n_shared

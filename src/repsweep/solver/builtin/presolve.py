@@ -65,9 +65,7 @@ class Presolved:
             self._rows = self._rows[~done]
         self._columns = kept = np.flatnonzero(free)
         rows, columns = lp.rows.take(self._rows), lp.columns.take(kept)
-        self.constraints = Constraints(
-            matrix[:, kept], low, high, self._lower[kept], self._upper[kept], rows, columns
-        )
+        self.constraints = Constraints(matrix[:, kept], low, high, self._lower[kept], self._upper[kept], rows, columns)
 
     def cost(self, cost: np.ndarray) -> np.ndarray:
         """The costs of the columns that are left."""
@@ -94,9 +92,7 @@ class Presolved:
         self.contradiction |= bool((lower - upper > _SLACK * (1 + abs(upper))).any())
         self._lower[crossed] = upper
 
-    def _reduce(
-        self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray, size: np.ndarray
-    ) -> np.ndarray:
+    def _reduce(self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Apply one kind of reduction, and mark the rows that it makes needless."""
         count = np.diff(matrix.indptr)
         row = np.repeat(np.arange(len(count)), count)

@@ -44,9 +44,7 @@ class StandardForm:
         rhs, upper, width = rhs / unit, upper / unit, (high - low) * row_scale / unit
         self._scale = sign * column_scale[self._source] * unit
         matrix = lp.matrix[:, self._source] if twins.size else lp.matrix.copy()
-        matrix.data *= (
-            np.repeat(self._row_scale, np.diff(matrix.indptr)) * (self._scale / unit)[matrix.indices]
-        )
+        matrix.data *= np.repeat(self._row_scale, np.diff(matrix.indptr)) * (self._scale / unit)[matrix.indices]
         self._row_scale /= unit
         columns = lp.columns.joined(lp.columns.take(twins))
 
@@ -55,9 +53,7 @@ class StandardForm:
         self._kept = np.delete(np.arange(len(rhs)), self._bound_rows)
         self.rhs, self.rows = rhs[self._kept], lp.rows.take(self._kept)
         slack = np.flatnonzero(width[self._kept] > 0)
-        slacks = sparse.csr_array(
-            (np.ones(len(slack)), (slack, np.arange(len(slack)))), (len(self.rhs), len(slack))
-        )
+        slacks = sparse.csr_array((np.ones(len(slack)), (slack, np.arange(len(slack)))), (len(self.rhs), len(slack)))
         self.matrix = sparse.hstack([matrix[self._kept], slacks], format="csr")
         self.columns = columns.joined(self.rows.take(slack))
         self.upper = np.concatenate([upper, width[self._kept][slack]])
@@ -74,9 +70,7 @@ class StandardForm:
 
     def primal(self, x: np.ndarray) -> np.ndarray:
         """The original point."""
-        return self._origin + np.bincount(
-            self._source, self._scale * x[: len(self._source)], len(self._origin)
-        )
+        return self._origin + np.bincount(self._source, self._scale * x[: len(self._source)], len(self._origin))
 
     def dual(self, y: np.ndarray, bound_price: np.ndarray) -> np.ndarray:
         """The original prices, from those of the rows and of each column's upper bound."""

@@ -1,0 +1,5 @@
+"""`python -m repsweep`."""
+
+from repsweep.cli import main
+
+main()

@@ -1,0 +1,83 @@
+"""Results for other tools: a tidy CSV file, or netCDF."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from repsweep.analysis.labels import coordinates
+from repsweep.status import Status
+
+_RECORD = ("solve_seconds", "iterations", "gap", "peak_memory_mb")
+
+
+def write_netcdf(results: xr.Dataset, path: Path) -> None:
+    """Everything in the store."""
+    plain = results.copy()
+    for name, variable in results.variables.items():
+        if variable.dtype == object and name not in results.xindexes:
+            plain[name] = variable.astype(str)
+    plain.to_netcdf(path, engine="h5netcdf")
+
+
+def write_csv(results: xr.Dataset, path: Path) -> None:
+    """A row for each number, with its case, labels and unit. A case without numbers keeps one row, for its status."""
+    stages = json.loads(results.attrs["stages"])
+    arrays = {
+        name: stage for stage, own in stages.items() for name in (*own["results"], *(_key(stage, r) for r in _RECORD))
+    }
+    case_dims = list(dict.fromkeys(["scenario", *(own["dim"] for own in stages.values())]))
+    label_dims = list(dict.fromkeys(str(dim) for name in arrays for dim in results[name].dims[2:]))
+    along = {
+        dim: {name: _as_text(v) for name, v in coordinates(results, dim).items()} for dim in (*case_dims, *label_dims)
+    }
+    header = [
+        "data",
+        *(n for dim in case_dims for n in along[dim]),
+        "status",
+        "solver",
+        "variable",
+        *label_dims,
+        "value",
+        "unit",
+    ]
+    labels = np.array([status.label for status in Status])
+    # With a byte-order mark, Excel reads names and units as UTF-8.
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        pd.DataFrame(columns=header).to_csv(file, index=False)
+        for name, stage in arrays.items():
+            values, status = results[name].to_numpy(), results[_key(stage, "status")].to_numpy()
+            kept = ~np.isnan(values)
+            if name == stages[stage]["results"][0]:
+                kept |= results[_key(stage, "in_study")].to_numpy()
+            at = np.nonzero(kept)
+            columns: dict[str, Any] = {
+                coordinate: column[index]
+                for dim, index in zip(results[name].dims, at, strict=True)
+                for coordinate, column in along[str(dim)].items()
+            }
+            columns |= {
+                "data": _text(results.attrs["data"]),
+                "status": labels[status[at[:2]]],
+                "solver": results[_key(stage, "solver")].to_numpy()[at[:2]],
+                "variable": name,
+                "value": values[at],
+                "unit": _text(results[name].attrs.get("units", "")),
+            }
+            pd.DataFrame(columns).reindex(columns=header).to_csv(file, index=False, header=False)
+
+
+def _key(stage: str, record: str) -> str:
+    return f"{stage}_{record}" if stage else record
+
+
+def _text(value: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe stands before it."""
+    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")) else value
+
+
+def _as_text(values: np.ndarray) -> np.ndarray:
+    return np.array([_text(value) for value in values], object) if values.dtype.kind in "OU" else values

@@ -1,0 +1,69 @@
+"""Wrong design, or flat optimum? Compare each deviation with the range of designs that cost nearly the same."""
+
+import numpy as np
+import xarray as xr
+
+from repsweep.analysis.deviations import Thresholds, deviation
+from repsweep.analysis.labels import BENCHMARK, as_results, coordinates, find_timeline
+from repsweep.analysis.quantities import REGIONAL, measure, relative
+from repsweep.errors import InputError
+from repsweep.status import Status
+
+_EDGE = 1e-4
+"""A deviation this near the band's edge is inside it."""
+
+
+def near_optimal(results: xr.Dataset, slack: float | None = None, thresholds: Thresholds = None) -> xr.Dataset:
+    """The band of near-optimal sizes around the benchmark, and which deviations fall outside it.
+
+    Outside the band, no design with that size costs within the slack of the optimum: the error is real.
+    Inside it, some design does, though the reduced model's own need not be one.
+
+    Args:
+        results: Of a study with [near_optimal].
+        slack: Which band, if the run holds several. By default that of its latest study.
+        thresholds: As for `deviation`.
+
+    Returns:
+        For each quantity that was explored, `<name>_band` by scenario and `bound`, as deviations from the
+        benchmark, and `<name>_outside` by scenario and timeline, 1 or 0. Regional ones have a region too.
+        Both are NaN where no band was solved. A size that can grow for nothing has an infinite band.
+
+    Raises:
+        InputError: The run has no such band.
+    """
+    results = as_results(results)
+    if "near_optimal_value" not in results:
+        raise InputError("The run has no near-optimal designs. Add [near_optimal] to its study, and run again.")
+    extremes = coordinates(results, "extreme")
+    slacks = extremes["extreme_slack"]
+    if slack is None:
+        slack = float(slacks[np.argmax(results["near_optimal_in_study"].any("scenario").to_numpy())])
+    if slack not in slacks:
+        raise InputError(f"The run has no band for slack = {slack}. It has: {sorted(set(slacks.tolist()))}.")
+    benchmark = {"method": BENCHMARK}
+    deviations, at = deviation(results, benchmark, thresholds), find_timeline(results, benchmark)
+    values, status = results["near_optimal_value"].to_numpy(), results["near_optimal_status"].to_numpy()
+    is_most = extremes["extreme_sense"] == "most"
+    values = np.where(status == Status.UNBOUNDED, np.where(is_most, np.inf, -np.inf), values)
+    arrays = {}
+    for name, quantity in measure(results, thresholds).items():
+        own = (extremes["extreme_quantity"] == name.removeprefix(REGIONAL)) & (slacks == slack)
+        if not (columns := np.flatnonzero(own & ((extremes["extreme_region"] != "") == bool(quantity.place)))).size:
+            continue
+        base = quantity.values.isel(timeline=at, drop=True)
+        sizes = xr.full_like(base, np.nan).expand_dims(bound=["min", "max"], axis=1).copy()
+        for column in columns:
+            place = (
+                [base[quantity.place].to_numpy().tolist().index(extremes["extreme_region"][column])]
+                if quantity.place
+                else []
+            )
+            sizes.data[(slice(None), int(is_most[column]), *place)] = values[:, column]
+        # Sizes are compared, and not their ratios, which say little where the benchmark has none.
+        least, most = sizes.sel(bound="min", drop=True), sizes.sel(bound="max", drop=True)
+        edge = _EDGE * abs(base) + quantity.zero
+        outside = (quantity.values < least - edge) | (quantity.values > most + edge)
+        arrays[f"{name}_band"] = relative(sizes, base, quantity.zero)
+        arrays[f"{name}_outside"] = outside.where(deviations[name].notnull() & least.notnull() & most.notnull())
+    return xr.Dataset(arrays, attrs={"slack": slack, "notes": deviations.attrs["notes"]})

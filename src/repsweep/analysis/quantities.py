@@ -1,0 +1,79 @@
+"""The quantities whose errors are reported, as the model declared them in the store."""
+
+import json
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from repsweep.errors import InputError, suggest
+
+REGIONAL = "regional_"
+_ZERO = 1e-6
+"""An interior-point method never gives exactly 0. A size under this share of the largest counts as none."""
+
+
+class Measured(NamedTuple):
+    """A quantity's values.
+
+    Attributes:
+        values: By scenario and timeline; for a regional one also by `place`, the region or line.
+        zero: Smaller values count as none.
+        relevance, threshold: A place counts where its relevance in the reference reaches the threshold.
+    """
+
+    values: xr.DataArray
+    unit: str
+    zero: float
+    place: str = ""
+    relevance: xr.DataArray | None = None
+    threshold: float = 0.0
+
+
+def measure(results: xr.Dataset, thresholds: Mapping[str, float] | None = None) -> dict[str, Measured]:
+    """Cost, then each quantity's total, then each by region where there are several."""
+    declared = {quantity["name"]: quantity for quantity in json.loads(results.attrs.get("quantities", "[]"))}
+    for name in (thresholds or {}).keys() - declared.keys():
+        raise InputError(f"There is no quantity {name!r} to set a threshold for. {suggest(name, declared)}")
+    outputs = {quantity["output"] for quantity in declared.values()} | ({"capacity"} & set(results))
+    largest = {name: float(np.fmax.reduce(abs(results[name].to_numpy()), axis=None, initial=0)) for name in outputs}
+    cost = results["cost"]
+    totals, regional = {"cost": Measured(cost, cost.attrs.get("units", ""), 0.0)}, {}
+    for name, quantity in declared.items():
+
+        def pick(output: str, technology: str = quantity["technology"]) -> xr.DataArray:
+            array = results[output]
+            return array.sel(technology=technology, drop=True) if technology and "technology" in array.dims else array
+
+        values = pick(quantity["output"])
+        places = [str(dim) for dim in values.dims if dim not in cost.dims]
+        if not values.size:
+            continue
+        unit = quantity["unit"] or values.attrs.get("units", "")
+        zero = _ZERO * max(largest[quantity["output"]], largest.get("capacity", 0))
+        totals[name] = Measured(values.sum(places).where(cost.notnull()), unit, zero)
+        if len(places) == 1 and values.sizes[places[0]] > 1:
+            relevance = pick(quantity["relevance"] or quantity["output"])
+            threshold = (thresholds or {}).get(name, quantity["threshold"])
+            regional[REGIONAL + name] = Measured(values, unit, zero, places[0], relevance, threshold)
+    return totals | regional
+
+
+def relative(values: xr.DataArray, reference: xr.DataArray, zero: float) -> xr.DataArray:
+    """values / reference − 1. Where the reference has none: 0 if `values` has none either, and otherwise 1."""
+    has, had = abs(values) > zero, abs(reference) > zero
+    ratio = (values.where(has, 0) - reference) / abs(reference).where(had)
+    return ratio.where(had, has.astype(float)).where(values.notnull() & reference.notnull())
+
+
+def title(name: str, place: str = "region") -> str:
+    """A quantity's name in a sentence or a table."""
+    return f"{name.removeprefix(REGIONAL)} by {place}" if name.startswith(REGIONAL) else name
+
+
+def choose(deviations: xr.Dataset, name: str) -> xr.DataArray:
+    """One quantity's deviations."""
+    if name not in deviations.data_vars:
+        raise InputError(f"There is no quantity {name!r}. {suggest(name, map(str, deviations.data_vars))}")
+    return deviations[name]

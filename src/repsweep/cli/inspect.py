@@ -1,0 +1,111 @@
+"""Commands that read a run. All work while it goes on."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from repsweep.cli.options import Reference, Run, Thresholds, Tolerance, fraction, pairs, writing
+from repsweep.cli.printing import print_failures, print_summary, print_table
+from repsweep.errors import InputError
+
+_MOST_RUNNING = 8
+_STATES = {
+    "finished": "finished",
+    "running": "running",
+    "queued": "waiting for its driver's job to start",
+    "stopped": "stopped. Run or submit the study again to resume",
+}
+
+
+def status(
+    run: Run, as_json: Annotated[bool, typer.Option("--json", help="Print everything, as JSON.")] = False
+) -> None:
+    """Show done, running and failed cases, jobs and time left."""
+    from repsweep.jobs.display import dashboard_lines, duration
+    from repsweep.jobs.watch import look
+
+    state = look(run)
+    if as_json:
+        print(json.dumps(state, indent=2))
+    else:
+        print(f"{run}: {_STATES[state['state']]}.")
+        print(f"{state['total']:,} cases: " + ", ".join(f"{n:,} {label}" for label, n in state["counts"].items()) + ".")
+        if state["seconds_left"] is not None:
+            print(f"About {duration(state['seconds_left'])} left.")
+        for case in state["running"][:_MOST_RUNNING]:
+            print(f"Running for {duration(case['seconds'])}: {case['case']}")
+        if len(state["running"]) > _MOST_RUNNING:
+            print(f"{len(state['running']):,} cases are running in all.")
+        if jobs := state["jobs"]:
+            print_table(
+                ["Job", "Role", "State", "Node or reason"],
+                ([j["id"], j["role"], j["state"], j["node"] or j["reason"]] for j in jobs),
+                4,
+            )
+        print_failures(state["failures"], run)
+        for note in state["notes"]:
+            print(f"Note: {note}")
+        if state["dashboard"]:
+            print(*dashboard_lines(state["dashboard"], state["host"], state["login"]), sep="\n")
+    raise typer.Exit(0 if state["counts"].keys() == {"optimal"} else 1)
+
+
+def summary(
+    run: Run,
+    tolerance: Tolerance = "0.1",
+    quantile: Annotated[float, typer.Option(help="The share of scenarios that must stay under it.")] = 1.0,
+    more_than_days: Annotated[float, typer.Option(help="The greatest deviation covers longer timelines.")] = 25,
+    reference: Reference = None,
+    thresholds: Thresholds = None,
+) -> None:
+    """Show the greatest errors and the days needed."""
+    from repsweep import analysis, open_results
+
+    options = {"reference": pairs(reference), "thresholds": pairs(thresholds, numbers=True)}
+    results = open_results(run)
+    print_summary(
+        analysis.summary(results, fraction(tolerance), quantile=quantile, more_than_days=more_than_days, **options)
+    )
+
+
+def report(run: Run, tolerance: Tolerance = "0.1", reference: Reference = None, thresholds: Thresholds = None) -> None:
+    """Write RUN/report.html, and its figures to RUN/figures."""
+    from repsweep import open_results
+    from repsweep.analysis.report import REPORT_NAME, write_report
+    from repsweep.store.reader import locate
+
+    options = {"reference": pairs(reference), "thresholds": pairs(thresholds, numbers=True)}
+    results, folder = open_results(run), locate(run).parent
+    with writing(folder / REPORT_NAME):
+        write_report(
+            results,
+            folder / REPORT_NAME,
+            figures=folder / "figures",
+            tolerance=fraction(tolerance),
+            **options,
+        )
+    print(f"Report: {folder / REPORT_NAME}\nFigures, as SVG, PDF and PNG: {folder / 'figures'}")
+
+
+def export(
+    run: Run,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Ends in .csv or .nc. By default RUN/results.csv."),
+    ] = None,
+) -> None:
+    """Write the results as tidy CSV or as netCDF."""
+    from repsweep import open_results
+    from repsweep.analysis import coverage
+    from repsweep.analysis.export import write_csv, write_netcdf
+    from repsweep.store.reader import locate
+
+    path = out or locate(run).parent / "results.csv"
+    if (write := {".csv": write_csv, ".nc": write_netcdf}.get(path.suffix.lower())) is None:
+        raise InputError(f"{path}: end the name in .csv or in .nc, to say which format to write.")
+    results = open_results(run)
+    with writing(path):
+        write(results, path)
+    print(f"Wrote {path}", *(f"Note: {note}" for note in coverage.notes(results)), sep="\n")

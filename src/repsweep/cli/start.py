@@ -1,0 +1,85 @@
+"""Commands for before a run."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from repsweep.cli.options import Out, StudyFile, Workers, writing
+from repsweep.cli.printing import print_table, quoted
+from repsweep.errors import InputError, suggest
+
+_MOST_ROWS = 16
+
+
+def init(name: Annotated[str, typer.Argument(help="A built-in model: europe.", show_default=False)]) -> None:
+    """Write a commented study into the current folder."""
+    from repsweep.model.registry import BUILT_IN
+
+    if name not in BUILT_IN:
+        raise InputError(f"There is no study to start from named {name!r}. {suggest(name, BUILT_IN)}")
+    path = Path(f"{name}.toml")
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists, and was left as it is. Move it away, or use another folder.")
+    with writing(path), path.open("xb") as file:
+        file.write(files("repsweep.cli").joinpath("studies", path.name).read_bytes())
+    print(f"Wrote {path}. Next:\n  repsweep plan {quoted(path)}\n  repsweep run {quoted(path)}")
+
+
+def plan(study_file: StudyFile, out: Out = None, workers: Workers = None) -> None:
+    """Check a study, and show its cases, time and memory."""
+    from repsweep.jobs.display import duration
+    from repsweep.jobs.machine import free_memory_mb, local_slots
+    from repsweep.sweep.outlook import outlook
+    from repsweep.sweep.plan import default_run, make_plan
+    from repsweep.sweep.study import Study
+
+    study = Study.from_file(study_file)
+    made = make_plan(study, out or default_run(study))
+    lines, measured = outlook(made)
+    step = -(-len(lines) // _MOST_ROWS)
+    shown = [line for i, line in enumerate(lines) if i % step == 0 or i >= len(lines) - 2]
+    print_table(
+        ["Timeline", "Cases", "Done", "Time a case", "Memory"],
+        (
+            [
+                x.name,
+                f"{x.cases:,}",
+                f"{x.cases - x.pending:,}",
+                duration(x.seconds),
+                f"{x.memory_mb:,.0f} MB",
+            ]
+            for x in shown
+        ),
+    )
+    if len(shown) < len(lines):
+        print(f"({len(shown)} of {len(lines):,} rows)")
+    total, pending, failed = (sum(getattr(line, name) for line in lines) for name in ("cases", "pending", "failed"))
+    of_which = f" ({failed:,} of them failed)" if failed else ""
+    print(f"\n{made.run}: {total:,} cases, {total - pending:,} already done{of_which}, {pending:,} to solve.")
+    if left := [line for line in lines if line.pending]:
+        slots, memory = local_slots(workers), free_memory_mb()
+        work = sum(line.work for line in left)
+        wall = sum(line.work / max(min(slots, memory // line.memory_mb), 1) for line in left)
+        basis = "this run's solved cases" if measured else "the model's size alone, so they are rough"
+        print(
+            f"About {duration(work)} of CPU time: {duration(max(wall, *(x.seconds for x in left)))} here, {slots} at a time."
+        )
+        print(f"The largest case needs about {max(x.memory_mb for x in left):,.0f} MB, and {memory:,.0f} MB are free.")
+        print(f"The estimates rest on {basis}.")
+    for notice in made.notices:
+        print(f"Note: {notice}")
+
+
+def fetch(name: Annotated[str, typer.Argument(help="The data set: europe8.", show_default=False)]) -> None:
+    """Download a data set ahead of time, as compute nodes are often offline."""
+    from repsweep.data import download
+    from repsweep.data.catalog import DATA_SETS, SYNTHETIC
+
+    if name == SYNTHETIC:
+        print("The synthetic year is computed, and needs no download.")
+    elif name in DATA_SETS:
+        print(f"{name} is in {download.fetch(DATA_SETS[name])}\nCredit: {DATA_SETS[name].credit}")
+    else:
+        raise InputError(f"There is no data set {name!r}. {suggest(name, DATA_SETS)}")
