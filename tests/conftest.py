@@ -1,4 +1,6 @@
 import os
+import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -31,3 +33,25 @@ def europe8(europe8_folder):
     from repsweep.data.europe8 import read_europe8
 
     return read_europe8(europe8_folder)
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium that notes its errors, and blocks and notes requests that leave this machine."""
+    from playwright.sync_api import sync_playwright
+
+    if (path := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)) is None:
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        page = browser.new_page(viewport={"width": 1300, "height": 800})
+        page.errors, page.foreign_requests = [], []
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+
+        def block(route):
+            page.foreign_requests.append(route.request.url)
+            route.abort()
+
+        page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), block)
+        yield page
+        browser.close()

@@ -46,7 +46,9 @@ def test_costs_and_capacities(europe8, hours, n):
             found[f"{technology}_{region}"] = size
             found[f"{technology}_available_{region}"] = case.energy[technology, region]
         for name in EXPECTED.columns[6:]:
-            assert found[name] == pytest.approx(expected[name], rel=1e-3, abs=0.5), name
+            # Sizes are in GW or GWh. A yearly energy of 50 GWh is that of about 0.02 GW.
+            least = 50 if "available" in name else 0.5
+            assert found[name] == pytest.approx(expected[name], rel=1e-3, abs=least), name
 
 
 @pytest.mark.slow

@@ -84,7 +84,6 @@ def notes(results: xr.Dataset) -> list[str]:
     by_status = counts(results)
     if missing := {label: count for label, count in by_status.items() if label != Status.OPTIMAL.label}:
         listed = ", ".join(f"{count:,} {label}" for label, count in missing.items())
-        said.append(
-            f"{sum(missing.values()):,} of {sum(by_status.values()):,} cases have no result ({listed}), and are left out."
-        )
+        absent, total = sum(missing.values()), sum(by_status.values())
+        said.append(f"{absent:,} of {total:,} cases have no result ({listed}) and are left out.")
     return said

@@ -31,9 +31,8 @@ def write_csv(results: xr.Dataset, path: Path) -> None:
     }
     case_dims = list(dict.fromkeys(["scenario", *(own["dim"] for own in stages.values())]))
     label_dims = list(dict.fromkeys(str(dim) for name in arrays for dim in results[name].dims[2:]))
-    along = {
-        dim: {name: _as_text(v) for name, v in coordinates(results, dim).items()} for dim in (*case_dims, *label_dims)
-    }
+    along = {dim: {name: _as_text(v) for name, v in coordinates(results, dim).items()} for dim in case_dims}
+    along |= {dim: {dim: _as_text(results[dim].to_numpy())} for dim in label_dims}
     header = [
         "data",
         *(n for dim in case_dims for n in along[dim]),

@@ -26,7 +26,8 @@ def findings(results: xr.Dataset, table: pd.DataFrame, reference: Selector = Non
     seconds = results["solve_seconds"].where(results["cost"].notnull()).mean("scenario").to_numpy()
     if np.isfinite(ratio := seconds[chosen.position] / seconds[at]):
         said.append(
-            f"A case takes {seconds[at]:.2g} s with {days(results)[at]:g} days, and {ratio:,.0f} times as long on {chosen.name}."
+            f"A case takes {seconds[at]:.2g} s with {days(results)[at]:g} days, "
+            f"and {ratio:,.0f} times as long on {chosen.name}."
         )
     said += _regret(results, at) + _flatness(results, at)
     if (complete := complete_timelines(results)[at]) not in (-1, chosen.position) and np.isfinite(
@@ -37,7 +38,8 @@ def findings(results: xr.Dataset, table: pd.DataFrame, reference: Selector = Non
             key=lambda name: errors[name][complete],
         )
         said.append(
-            f"Even with every period kept, the treatment of storage leaves {name} off by up to {percent(errors[name][complete])}."
+            f"Even with every period kept, the treatment of storage "
+            f"leaves {name} off by up to {percent(errors[name][complete])}."
         )
     with suppress(InputError):
         shares = variance_shares(results, reference=reference)["cost"].isel(timeline=at)

@@ -33,12 +33,18 @@ def as_results(results: xr.Dataset) -> xr.Dataset:
     if "scenario" in results.dims:
         return results
     by_case = [name for name in results.data_vars if name not in _OF_TIMELINES]
-    return results.assign({name: results[name].expand_dims("scenario") for name in by_case})
+    return results.drop_vars("scenario", errors="ignore").assign(
+        {name: results[name].variable.set_dims(("scenario", *results[name].dims)) for name in by_case}
+    )
 
 
 def coordinates(results: xr.Dataset, dim: str) -> dict[str, np.ndarray]:
-    """The coordinates along a flat dimension."""
-    return {str(name): array.to_numpy() for name, array in results.coords.items() if array.dims == (dim,)}
+    """The coordinates along a flat dimension, but for its positions."""
+    return {
+        str(name): array.to_numpy()
+        for name, array in results.coords.items()
+        if array.dims == (dim,) and name not in (dim, *_OF_TIMELINES)
+    }
 
 
 def parameters(results: xr.Dataset) -> dict[str, np.ndarray]:

@@ -107,7 +107,8 @@ def _sections(results: xr.Dataset, reference: Selector, thresholds: Thresholds) 
     )
     yield _Section(
         "Figure 3. Regional capacity",
-        f"Each dot is a region or line in one scenario, where it matters on {chosen.name}. The lines are the envelope.{band}",
+        f"Each dot is a region or line in one scenario, where it matters on {chosen.name}. "
+        f"The lines are the envelope.{band}",
         {REGIONAL + name: plot(analysis.plot_regional, name, thresholds=thresholds) for name in regional},
     )
     shares = [name for name in regional if getattr(measured[REGIONAL + name].relevance, "name", "") == "demand_share"]
@@ -119,7 +120,8 @@ def _sections(results: xr.Dataset, reference: Selector, thresholds: Thresholds) 
     if "regret" in results:
         yield _Section(
             "What the error costs",
-            "Each design is fixed and operated on the full series. Regret is its extra cost over the optimum, at the same prices.",
+            "Each design is fixed and operated on the full series. "
+            "Regret is its extra cost over the optimum, at the same prices.",
             {name: partial(analysis.plot_regret, results, name) for name in ("regret", "unserved_energy")},
         )
     split = ["cost", *totals[:5]] if (complete_timelines(results) >= 0).any() else []

@@ -62,10 +62,9 @@ def plan(study_file: StudyFile, out: Out = None, workers: Workers = None) -> Non
         slots, memory = local_slots(workers), free_memory_mb()
         work = sum(line.work for line in left)
         wall = sum(line.work / max(min(slots, memory // line.memory_mb), 1) for line in left)
+        wall = max(wall, *(line.seconds for line in left))
         basis = "this run's solved cases" if measured else "the model's size alone, so they are rough"
-        print(
-            f"About {duration(work)} of CPU time: {duration(max(wall, *(x.seconds for x in left)))} here, {slots} at a time."
-        )
+        print(f"About {duration(work)} of CPU time: {duration(wall)} here, {slots} at a time.")
         print(f"The largest case needs about {max(x.memory_mb for x in left):,.0f} MB, and {memory:,.0f} MB are free.")
         print(f"The estimates rest on {basis}.")
     for notice in made.notices:

@@ -51,7 +51,8 @@ class Sheet(NamedTuple):
         grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", text)
         if grouped and grouped[1] == ("." if self.delimiter == ";" else ","):
             raise InputError(
-                f"{place}: {cell!r} may be thousands or decimals. Write it without the separator, or with another decimal."
+                f"{place}: {cell!r} may be thousands or decimals. "
+                "Write it without the separator, or with another decimal."
             )
         if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text, re.ASCII):
             raise InputError(f"{place}: {cell!r} is not a number. Write digits alone, with no unit or grouping.")

@@ -1,5 +1,6 @@
 """The cases that are ready to be solved, and which of them a free slot should take."""
 
+import time
 from bisect import insort
 from collections import deque
 from collections.abc import Callable
@@ -24,6 +25,7 @@ class Group:
 
     Attributes:
         active: How many slots are on it.
+        taken_at: When one last took a batch.
         least_mb, least_seconds: What a failed attempt has shown it to need.
     """
 
@@ -31,6 +33,7 @@ class Group:
     rank: int
     cases: deque[Key] = field(default_factory=deque)
     active: int = 0
+    taken_at: float = 0.0
     least_mb: float = 0.0
     least_seconds: float = 0.0
 
@@ -84,8 +87,11 @@ class Backlog:
             )
             if not group.active or work / (group.active + 1) >= _WORTH_A_BUILD * build:
                 return group
-            # Joining pays if the others would still be at it when this slot has compiled.
-            if (left := work / group.active) > build:
+            # Joining pays if the others would still be at it when this slot has compiled, or are overdue.
+            overdue = (
+                time.monotonic() - group.taken_at - max(self._forecast.seconds(group.column), _BATCH_SECONDS) - build
+            )
+            if (left := work / group.active + max(overdue, 0)) > build:
                 if left > horizon:
                     return group
                 best, most = (group, left) if left > most else (best, most)
@@ -94,6 +100,9 @@ class Backlog:
     def take(self, group: Group) -> list[Key]:
         """Remove its next batch. Batches shrink towards its end, so that slots finish together."""
         count = min(_BATCH_SECONDS / self._forecast.seconds(group.column), len(group.cases) / (group.active + 1))
+        # Until one case has been timed, a guess that is far too low could put hours into one batch.
+        count *= self._forecast.is_measured(group.column)
+        group.taken_at = time.monotonic()
         keys = [group.cases.popleft() for _ in range(min(max(int(count), 1), _LARGEST_BATCH))]
         if not group.cases:
             self._open.remove(group)

@@ -121,7 +121,8 @@ def sole_driver(run: Path) -> Iterator[None]:
             time.sleep(random.uniform(0.02, 0.2))
         else:
             raise InputError(
-                f"{run} is in use by {describe_driver(other)}. Wait for it, or stop it: repsweep cancel {shlex.quote(str(run))}"
+                f"{run} is in use by {describe_driver(other)}. "
+                f"Wait for it, or stop it: repsweep cancel {shlex.quote(str(run))}"
             )
         for stale in run.glob("driver-*.lock"):
             if stale != own and (owner := read_json(stale)) and not _lives(owner, run):

@@ -68,7 +68,8 @@ class GuardedScheduler(Scheduler):
             f"repsweep-{secrets.token_hex(4)}",
         )
         self._has_dask_pages = False
-        super().__init__(*args, **kwargs | {"dashboard": False, "dashboard_address": "127.0.0.1:0"})
+        kwargs.update(dashboard=False, dashboard_address="127.0.0.1:0")
+        super().__init__(*args, **kwargs)
         self.link = f"http://127.0.0.1:{self.http_server.port}/?token={self._token}"
 
     def start_http_server(self, stock: list[Any], *args: Any, **kwargs: Any) -> None:  # type: ignore[override]
@@ -88,7 +89,7 @@ class GuardedScheduler(Scheduler):
                 self._add_dask_pages()
             return find(request, **more)
 
-        application.find_handler = guarded  # type: ignore[method-assign]
+        application.find_handler = guarded
 
     def _is_token(self, given: bytes) -> bool:
         return secrets.compare_digest(given, self._token.encode())

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from repsweep.aggregation.timeline import Reduction
 
 _POLL_SECONDS = 0.1
+_LONGEST_BATCH_SECONDS = 2
 _LOG_BYTES = 4000
 _WORKER_MB = 200
 """Kept back for the Dask worker itself."""
@@ -108,8 +109,10 @@ class _Child:
         return self.verdict is None and self._process.poll() is None
 
     def log(self) -> str:
+        """The end of what it printed, less the long list of modules that follows a crash."""
         size = os.fstat(self._log.fileno()).st_size
-        return os.pread(self._log.fileno(), _LOG_BYTES, max(size - _LOG_BYTES, 0)).decode(errors="replace")
+        text = os.pread(self._log.fileno(), 5 * _LOG_BYTES, max(size - 5 * _LOG_BYTES, 0)).decode(errors="replace")
+        return text.partition("\nExtension modules: ")[0][-_LOG_BYTES:]
 
     def bury(self) -> Outcome:
         """Release it, and say what ended it."""
@@ -151,8 +154,13 @@ class Slots(WorkerPlugin):
 
     def solve(self, batch: Batch) -> list[Outcome]:
         """An outcome for each case. One that is still pending was not tried."""
-        end = time.monotonic() + batch.seconds_left
-        return [self._solve(batch, case, end) for case in batch.cases]
+        start = time.monotonic()
+        outcomes: list[Outcome] = []
+        for case in batch.cases:
+            # A batch that turns out slow comes home early, so that its results are stored and the rest shared.
+            late = outcomes and time.monotonic() - start > _LONGEST_BATCH_SECONDS
+            outcomes.append(Outcome(Status.PENDING) if late else self._solve(batch, case, start + batch.seconds_left))
+        return outcomes
 
     def _solve(self, batch: Batch, case: Case, end: float) -> Outcome:
         if self._closed or time.monotonic() > end:

@@ -110,7 +110,7 @@ def _domains(variables: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Lower and upper bounds, and the integer columns."""
     # Most variables share their domain and have no bound of their own. Asking each is slow.
     known: dict[tuple[int, int, int], int] = {}
-    table: list[tuple[float | None, float | None, bool]] = []
+    table: list[tuple[Any, ...]] = []
     rows = []
     for variable in variables:
         if variable.fixed:

@@ -147,7 +147,7 @@ class Instance:
         values = {name: _labelled(name, output) for name, output in outputs.items()}
         for output in values.values():
             output.cells.update({key: self._expressions.evaluate(cell, x) for key, cell in output.cells.items()})
-        design = {(label,): x.item(column) for label, column in self.design.items()}
+        design: dict[tuple[str, ...], float] = {(label,): x.item(column) for label, column in self.design.items()}
         return values | {DESIGN: Values(("design_variable",), "", design)}
 
     def output_vector(self, parameters: Parameters, name: str, labels: Mapping[str, str]) -> tuple[np.ndarray, float]:

@@ -12,7 +12,7 @@ from pyomo.core.expr import numeric_expr as node
 
 from repsweep.errors import InputError
 
-_NUMBERS = {float, int, np.float64}
+_NUMBERS: set[Any] = {float, int, np.float64}
 _SUMS = {node.LinearExpression, node.SumExpression}
 _MONOMIAL = node.MonomialTermExpression
 
@@ -64,7 +64,7 @@ class Terms:
         return constant
 
     def _add_other(self, term: Any, factor: float) -> float:
-        kind = term.__class__
+        kind: Any = term.__class__
         if kind in _SUMS:
             return self.add(term, factor)
         if kind is node.NegationExpression:

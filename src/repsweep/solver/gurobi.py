@@ -97,8 +97,11 @@ class Gurobi:
             return model.Status
 
         outcome = optimise()
-        if outcome == _GRB.NUMERIC:
+        if outcome in (_GRB.NUMERIC, _GRB.SUBOPTIMAL):
+            # Without crossover the barrier method often cannot tell an infeasible problem from a hard one.
             model.setParam("BarHomogeneous", 1)
+            model.setParam("Crossover", -1)
+            model.reset()
             outcome = optimise()
         if outcome in (_GRB.INF_OR_UNBD, _GRB.UNBOUNDED):
             # Neither says that there is a feasible point. Without costs nothing is unbounded.

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 
@@ -44,14 +44,14 @@ class Solution:
 
     status: Status
     solver: str
+    iterations: int
+    seconds: float
+    setup_seconds: float
+    message: str
     x: np.ndarray | None = None
     y: np.ndarray | None = None
     objective: float = np.nan
     gap: float = np.nan
-    iterations: int = 0
-    seconds: float = 0.0
-    setup_seconds: float = 0.0
-    message: str = ""
 
 
 def prepare(name: SolverName) -> None:
@@ -96,12 +96,11 @@ class Solver:
             notes.insert(0, _VERDICTS[answer.status])
         elif answer.status == Status.NUMERICAL and self._name != "auto":
             notes.append("The solver 'auto' would try others.")
-        optimal = answer.status == Status.OPTIMAL and answer.x is not None
-        return Solution(
-            *(answer.status, name),
-            *((answer.x, answer.y, float(cost @ answer.x), gap) if optimal else (None, None, np.nan, np.nan)),
-            *(answer.iterations, time.monotonic() - start, self._setup_seconds, " ".join(notes)),
-        )
+        seconds, message = time.monotonic() - start, " ".join(notes)
+        solution = Solution(answer.status, name, answer.iterations, seconds, self._setup_seconds, message)
+        if answer.status != Status.OPTIMAL or answer.x is None:
+            return solution
+        return replace(solution, x=answer.x, y=answer.y, objective=float(cost @ answer.x), gap=gap)
 
     def _backend(self, name: str) -> Backend:
         if name not in self._backends:

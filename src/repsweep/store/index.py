@@ -9,6 +9,21 @@ import xarray as xr
 from xarray.core.indexing import IndexSelResult
 
 
+def with_flat_index(results: xr.Dataset, dim: str, names: list[str]) -> xr.Dataset:
+    """Number the positions along a dimension, and make its coordinates selectable.
+
+    pandas gets labels only from an index named like the dimension, while xarray cannot assign arrays whose
+    index mixes that name with others. So the positions get an index of their own, with the same table.
+    """
+    columns: dict[Hashable, np.ndarray] = {dim: np.arange(results.sizes[dim])}
+    columns |= {name: results[name].to_numpy() for name in names}
+    for own in filter(None, ([dim], names)):
+        index = FlatIndex(dim, columns, own)
+        variables = index.create_variables(results.variables)
+        results = results.assign_coords(xr.Coordinates(variables, dict.fromkeys(own, index)))
+    return results
+
+
 class FlatIndex(xr.Index):
     """Lets `sel(wind_cost=1000, solar_cost=600)` pick scenarios, and likewise timelines.
 
@@ -16,17 +31,20 @@ class FlatIndex(xr.Index):
     own name and with all its coordinates, which a pandas MultiIndex would not do.
     """
 
-    def __init__(self, dim: Hashable, columns: Mapping[Hashable, np.ndarray]) -> None:
-        self.dim, self._columns = dim, dict(columns)
+    def __init__(self, dim: Hashable, columns: Mapping[Hashable, np.ndarray], own: list[Any]) -> None:
+        self.dim, self._columns, self._own = dim, dict(columns), own
+        # A position's number says nothing in another run, so rows are known by their other columns.
+        self._keys = [name for name in columns if name != dim] or [dim]
 
-    @classmethod
-    def from_variables(cls, variables: Mapping[Any, xr.Variable], *, options: Mapping[str, Any]) -> "FlatIndex":
-        (dim,) = {dim for variable in variables.values() for dim in variable.dims}
-        return cls(dim, {name: variable.to_numpy() for name, variable in variables.items()})
+    def _take(self, at: Any) -> "FlatIndex":
+        return FlatIndex(self.dim, {name: column[at] for name, column in self._columns.items()}, self._own)
+
+    def _rows(self, names: list[Hashable]) -> list[tuple[Any, ...]]:
+        return list(zip(*(self._columns[name].tolist() for name in names), strict=True))
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> dict[Any, xr.Variable]:
         attrs = {name: variable.attrs for name, variable in (variables or {}).items()}
-        return {name: xr.Variable((self.dim,), column, attrs.get(name)) for name, column in self._columns.items()}
+        return {name: xr.Variable((self.dim,), self._columns[name], attrs.get(name)) for name in self._own}
 
     def sel(self, labels: dict[Any, Any], method: str | None = None, tolerance: Any = None) -> IndexSelResult:
         # xarray keeps the keyword `method` for itself, and shows it only to indexes that were given a label.
@@ -36,8 +54,7 @@ class FlatIndex(xr.Index):
             raise ValueError(f"To select an aggregation method, pass a dictionary: sel({{'method': {method!r}}}).")
         if tolerance is not None:
             raise ValueError(f"Along {self.dim!r}, sel takes no tolerance.")
-        at = np.arange(len(next(iter(self._columns.values()))))
-        single = True
+        at, single = np.arange(len(self._columns[self.dim])), True
         for name, label in labels.items():
             column = self._columns[name][at]
             if isinstance(label, slice):
@@ -58,15 +75,13 @@ class FlatIndex(xr.Index):
     def isel(self, indexers: Mapping[Any, Any]) -> "FlatIndex | None":
         at = indexers[self.dim]
         if isinstance(at, xr.Variable):
-            if at.dims != (self.dim,):
-                return None
-            at = at.to_numpy()
-        if not isinstance(at, slice) and np.ndim(at) == 0:
-            return None
-        return FlatIndex(self.dim, {name: column[at] for name, column in self._columns.items()})
+            return self._take(at.to_numpy()) if at.dims == (self.dim,) else None
+        return self._take(at) if isinstance(at, slice) or np.ndim(at) else None
 
     def to_pandas_index(self) -> pd.Index:
-        return pd.MultiIndex.from_arrays(list(self._columns.values()), names=list(self._columns))
+        if self._keys == [self.dim]:
+            return pd.Index(self._columns[self.dim], name=self.dim)
+        return pd.MultiIndex.from_arrays([self._columns[name] for name in self._keys], names=self._keys)
 
     def equals(self, other: Any, *, exclude: frozenset[Hashable] | None = None) -> bool:
         return self.dim in (exclude or ()) or (
@@ -75,29 +90,24 @@ class FlatIndex(xr.Index):
             and all(np.array_equal(column, other._columns[name]) for name, column in self._columns.items())
         )
 
-    def _rows(self, names: Any) -> list[tuple[Any, ...]]:
-        return list(zip(*(self._columns[name].tolist() for name in names), strict=True))
-
     def join(self, other: "FlatIndex", how: str = "inner") -> "FlatIndex":
-        mine, theirs = self._rows(self._columns), other._rows(self._columns)
+        mine, theirs = self._rows(self._keys), other._rows(self._keys)
+        shared = set(mine) & set(theirs)
         if how == "inner":
-            shared = set(theirs)
-            at = np.flatnonzero([row in shared for row in mine])
-            return FlatIndex(self.dim, {name: column[at] for name, column in self._columns.items()})
-        known = set(mine)
-        extra = other.isel({self.dim: np.flatnonzero([row not in known for row in theirs])})
-        return self.concat([self, extra], self.dim)
+            return self._take(np.flatnonzero([row in shared for row in mine]))
+        return self.concat([self, other._take(np.flatnonzero([row not in shared for row in theirs]))], self.dim)
 
     def reindex_like(self, other: "FlatIndex", method: Any = None, tolerance: Any = None) -> dict[Hashable, Any]:
-        position = {row: at for at, row in enumerate(self._rows(self._columns))}
-        return {self.dim: np.array([position.get(row, -1) for row in other._rows(self._columns)], int)}
+        position = {row: at for at, row in enumerate(self._rows(self._keys))}
+        return {self.dim: np.array([position.get(row, -1) for row in other._rows(self._keys)], int)}
 
     @classmethod
     def concat(cls, indexes: Any, dim: Hashable, positions: Any = None) -> "FlatIndex":
-        order = slice(None) if positions is None else np.argsort(np.concatenate(list(positions)))
-        names = indexes[0]._columns
-        return cls(dim, {name: np.concatenate([index._columns[name] for index in indexes])[order] for name in names})
+        columns = {name: np.concatenate([index._columns[name] for index in indexes]) for name in indexes[0]._columns}
+        joined = cls(dim, columns, indexes[0]._own)
+        return joined if positions is None else joined._take(np.argsort(np.concatenate(list(positions))))
 
     def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> "FlatIndex":
-        columns = {name_dict.get(name, name): column for name, column in self._columns.items()}
-        return FlatIndex(dims_dict.get(self.dim, self.dim), columns)
+        names = {**dims_dict, **name_dict}
+        columns = {names.get(name, name): column for name, column in self._columns.items()}
+        return FlatIndex(names.get(self.dim, self.dim), columns, [names.get(name, name) for name in self._own])

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from repsweep.status import Status
-from repsweep.store.index import FlatIndex
+from repsweep.store.index import with_flat_index
 from repsweep.store.reader import DIMENSIONS, read, read_layout, values
 
 
@@ -47,6 +47,5 @@ def _load(group: Any) -> xr.Dataset:
     coordinates = [name for name, array in layout.fixed.items() if array.coordinate]
     results = xr.Dataset(arrays | fixed, attrs=layout.attrs | {"stages": group.attrs["stages"]}).set_coords(coordinates)
     for dim in dict.fromkeys(["scenario", *(stage.dim for stage in layout.stages.values())]):
-        if along := [name for name in coordinates if results[name].dims == (dim,)]:
-            results = results.set_xindex(along, FlatIndex)
+        results = with_flat_index(results, dim, [name for name in coordinates if results[name].dims == (dim,)])
     return results

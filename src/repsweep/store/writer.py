@@ -177,7 +177,11 @@ class Store:
         layout, sizes, new = self._layout, self._layout.sizes, self._path.with_suffix(".new")
         stages = {name: {"dim": stage.dim, "results": list(stage.results)} for name, stage in layout.stages.items()}
         coordinates = " ".join(name for name, array in layout.fixed.items() if array.coordinate)
-        own = {"format_version": FORMAT_VERSION, "coordinates": coordinates, "stages": json.dumps(stages)}
+        own: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "coordinates": coordinates,
+            "stages": json.dumps(stages),
+        }
         group = zarr.open_group(new, mode="w", zarr_format=2, attributes=layout.attrs | own)
         for position, (name, fixed) in enumerate(layout.fixed.items()):
             data = fixed.values

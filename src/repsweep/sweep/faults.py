@@ -111,7 +111,7 @@ class Faults:
             return [value]
         for key in value.keys() - {"from", "to", "step"}:
             self.add(place, f"unknown key {key!r} in a range. {suggest(key, ['from', 'to', 'step'])}")
-        start, stop, step = numbers = value.get("from"), value.get("to"), value.get("step", 1)
+        start, stop, step = numbers = value.get("from", ""), value.get("to", ""), value.get("step", 1)
         if not all(type(n) in (int, float) and math.isfinite(n) for n in numbers) or step <= 0 or stop < start:
             self.add(place, "write a range as { from = 1, to = 20, step = 1 }, with from ≤ to and step above 0.")
             return []

@@ -51,6 +51,10 @@ class Forecast:
         """Whether any estimate rests on a measurement."""
         return bool(self._count.any())
 
+    def is_measured(self, column: Column) -> bool:
+        """Whether a column's own estimate does."""
+        return self._is_measured[self._position[column]]
+
     def observe(self, key: Key, outcome: Outcome) -> None:
         """Learn from a solved case. It counts after the next `refresh`."""
         if outcome.status == Status.OPTIMAL:
@@ -83,6 +87,7 @@ class Forecast:
                 pace[own] = np.interp(self._size[own], self._size[known], ratio)
                 bulk[own] = np.interp(self._size[own], self._size[known], self._peak[known] / self._memory[known])
         measured = self._count > 0
+        self._is_measured = measured.tolist()
         solve = np.where(measured, self._seconds / np.maximum(self._count, 1), pace * self._solve)
         self._case_seconds = (solve + self._builds_per_case * self._build).tolist()
         self._case_mb = np.where(self._peak > 0, _ROOM * self._peak, np.maximum(bulk, 1) * self._memory).tolist()

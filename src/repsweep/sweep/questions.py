@@ -69,7 +69,7 @@ def _redispatch(instance: Instance, parameters: Any, given: Mapping[str, Any]) -
         }
         if policies.size:
             y = prices if DESIGN in given else solution.y[policies]
-            cells = {(name,): -price for name, price in zip(instance.policy_names, y.tolist(), strict=True)}
+            cells: Any = {(name,): -price for name, price in zip(instance.policy_names, y.tolist(), strict=True)}
             results["policy_price"] = Values(("policy",), "", cells)
         return results
 

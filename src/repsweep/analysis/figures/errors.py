@@ -1,6 +1,6 @@
 """Figures of the error: how large it is, what it costs, and what less of it would cost."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -80,7 +80,7 @@ def plot_regional(
         x, y = np.broadcast_arrays(size[members, None], ratio[members])
         known, colour = np.isfinite(y), style.colour(number)
         many = known.sum() > style.MOST_VECTOR_POINTS / 4
-        dots = {"markersize": 1.6 if many else 3.5, "markeredgewidth": 0, "alpha": 0.3, "rasterized": many}
+        dots: Any = {"markersize": 1.6 if many else 3.5, "markeredgewidth": 0, "alpha": 0.3, "rasterized": many}
         ax.plot(x[known], y[known], style.MARKERS[number % len(style.MARKERS)], color=colour, **dots)
         for bound, label in ((np.fmin, family), (np.fmax, None)):
             label = style.literal(label) if label and len(groups) > 1 else None
@@ -103,7 +103,7 @@ def plot_solve_time(results: xr.Dataset, ax: "Axes | None" = None, *, reference:
     totals = [str(name) for name, array in deviations.data_vars.items() if array.ndim == 2]
     order = members[np.argsort(seconds[members])]
     for number, name in enumerate(totals[: len(style.COLOURS)]):
-        marker = {"marker": style.MARKERS[number], "markersize": 4 if len(members) < 40 else 0}
+        marker: Any = {"marker": style.MARKERS[number], "markersize": 4 if len(members) < 40 else 0}
         error = np.maximum(100 * worst(deviations[name])[order], 0.01)
         ax.plot(
             seconds[order],
@@ -113,23 +113,20 @@ def plot_solve_time(results: xr.Dataset, ax: "Axes | None" = None, *, reference:
             label=style.literal(name),
             **marker,
         )
-    for at in np.unique(members[(np.geomspace(1, len(members), 5) - 1).round().astype(int)]):
-        ax.text(
-            seconds[at],
-            0.01,
-            f"{days(results)[at]:g} d",
-            transform=ax.get_xaxis_transform(),
-            ha="center",
-            fontsize=8,
-            color=style.GREY,
-        )
+    room, last = np.log(seconds[order[-1]] / seconds[order[0]]) / 9, -np.inf
+    for at in order:
+        if np.log(seconds[at]) >= last + room:
+            last = np.log(seconds[at])
+            place: Any = {"transform": ax.get_xaxis_transform(), "ha": "center", "fontsize": 8, "color": style.GREY}
+            ax.text(seconds[at], 0.01, f"{days(results)[at]:g} d", **place)
     if np.isfinite(seconds[chosen.position]):
         ax.axvline(seconds[chosen.position], color=style.GREY, linestyle=":", label=style.literal(chosen.name))
     style.log_scale(ax, "x")
     style.log_scale(ax, "y")
+    ax.margins(y=0.1)
     ax.set(xlabel="Mean solve time of a case (s)", ylabel="Worst deviation (%)")
     ax.grid(axis="y", color="#e4e4e4")
-    style.legend(ax)
+    style.legend(ax, ncols=2, columnspacing=1)
     return ax
 
 
@@ -160,15 +157,15 @@ def _lines(ax: "Axes", results: xr.Dataset, values: np.ndarray, but: int) -> boo
         x, y, colour = size[members], values[:, members], style.colour(number)
         # One line with gaps draws far faster than a line for each scenario.
         gap = np.full((len(y), 1), np.nan)
-        thin = {
+        thin: Any = {
             "linewidth": 0.6,
             "alpha": 0.45 if len(y) < 60 else 0.2,
             "rasterized": y.size > style.MOST_VECTOR_POINTS,
         }
-        dots = {"marker": ".", "markersize": 3} if len(x) == 1 or (np.isnan(y).any() and y.size < 1000) else {}
+        dots: Any = {"marker": ".", "markersize": 3} if len(x) == 1 or (np.isnan(y).any() and y.size < 1000) else {}
         ax.plot(np.tile(np.append(x, np.nan), len(y)), np.hstack([y, gap]).ravel(), color=colour, **thin, **dots)
         label = style.literal(f"{family}: median" if len(y) > 1 else family)
-        marker = {"marker": style.MARKERS[number % len(style.MARKERS)], "markersize": 4 if len(x) < 40 else 0}
+        marker: Any = {"marker": style.MARKERS[number % len(style.MARKERS)], "markersize": 4 if len(x) < 40 else 0}
         ax.plot(x, np.nanmedian(y, axis=0), color=colour, linewidth=1.6, label=label, **marker)
     if groups:
         style.days_axis(ax, size[np.concatenate(list(groups.values()))])
@@ -201,5 +198,5 @@ def _finish_ratio(ax: "Axes", results: xr.Dataset, name: str, reference: Referen
         ax.set_yscale("symlog", linthresh=2, linscale=1.5)
         ticks = [n for n in (0, 0.5, 1, 1.5, 2, 5, 10, 30, 100, 1000, 10000) if n <= high]
         ax.set_yticks(ticks, [f"{n:g}" for n in ticks])
-        ax.set_ylim(-0.05, high)
+        ax.set_ylim(-0.05, 1.3 * high)
     style.legend(ax, "lower right" if 1 - low > high - 1 else "upper right")

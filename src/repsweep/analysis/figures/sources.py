@@ -1,6 +1,6 @@
 """Figures of where the error comes from."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -76,14 +76,24 @@ def plot_variance(
         return style.say(ax, "Not every scenario is solved yet.")
     names, left = [style.literal(name) for name in shares.data_vars][:12], np.zeros(len(table))
     for number, parameter in enumerate(shares["parameter"].to_numpy()):
-        look = (
+        look: dict[str, Any] = (
             {"color": "#d9d9d9"}
             if parameter == "interactions"
             else {"color": style.colour(number), "hatch": "//" * (number // len(style.COLOURS))}
         )
-        ax.barh(names, table[:, number], left=left, label=style.literal(parameter), edgecolor="white", **look)
+        ax.barh(
+            np.arange(len(names)),
+            table[:, number],
+            0.5,
+            left=left,
+            label=style.literal(parameter),
+            edgecolor="white",
+            **look,
+        )
         left += table[:, number]
-    ax.set(xlim=(0, 100), ylim=(len(names) - 0.4, -1.3))
+    for row, name in enumerate(names):
+        ax.text(0, row - 0.25, f" {name}", va="bottom", fontsize=9)
+    ax.set(xlim=(0, 100), ylim=(len(names) - 0.5, -1.3), yticks=[])
     ax.set_xlabel(style.literal(f"Share of the variance (%), on {timeline_names(results)[at]}"), fontsize=9)
     style.legend(ax, "upper left", ncols=4, columnspacing=1, borderaxespad=0)
     return ax

@@ -54,6 +54,8 @@ def days_axis(ax: "Axes", days: np.ndarray) -> None:
         ]
         ax.set_xticks(ticks, [f"{n:g}" for n in ticks])
         ax.minorticks_off()
+    else:
+        ax.locator_params(axis="x", integer=True)
 
 
 def log_scale(ax: "Axes", axis: str) -> None:

@@ -186,9 +186,9 @@ class SlurmPool(Pool):
             tail = "".join(f"\n  {line}" for line in self._log(member).read_text(errors="replace").splitlines()[-4:])
         return (
             f"{self._failed_starts} worker jobs in a row started, but never connected to the scheduler at "
-            f"{self._cluster.scheduler.address}. Under [slurm], set scheduler_interface and worker_interface to a network "
-            f"that all nodes share (the driver's node has {', '.join(psutil.net_if_addrs())}), and check the prologue. "
-            f"{self._log(member)} ends with:{tail}"
+            f"{self._cluster.scheduler.address}. Under [slurm], set scheduler_interface and worker_interface to a "
+            f"network that all nodes share (the driver's node has {', '.join(psutil.net_if_addrs())}), and check the "
+            f"prologue. {self._log(member)} ends with:{tail}"
         )
 
     def _log(self, member: _Member) -> Path:
@@ -240,7 +240,7 @@ def slurm_pool(scripts: Scripts, login: str) -> Iterator[Pool]:
         with (
             dask.config.set(QUIET | {"distributed.deploy.lost-worker-timeout": "1000d"}),
             SLURMCluster(
-                job_cls=_Job,
+                job_cls=_Job,  # type: ignore[arg-type]
                 scheduler_cls=GuardedScheduler,
                 scheduler_options={"interface": interface, "port": 0, "run": scripts.run},
                 security=security,

@@ -41,8 +41,9 @@ def submit(study: Study, run: Path, cluster_file: Path | None, retry_failed: boo
     for role, script in (("worker", made.worker(*_PLACEHOLDERS)), ("driver", made.driver())):
         if refusal := _refusal(script):
             raise InputError(
-                f"SLURM refuses the {role}'s job:\n{refusal}\nChange [slurm] in {spec.file}. `repsweep submit --dry-run` "
-                "shows the scripts. Where a site forbids --mem, give memory_per_cpu in place of memory."
+                f"SLURM refuses the {role}'s job:\n{refusal}\nChange [slurm] in {spec.file}. "
+                "`repsweep submit --dry-run` shows the scripts. "
+                "Where a site forbids --mem, give memory_per_cpu in place of memory."
             )
     with held(study, run, retry_failed) as ledger:
         if waiting := [job for job in commands.jobs(run) if job.role == "driver" and job.alive]:

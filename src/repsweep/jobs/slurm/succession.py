@@ -37,8 +37,8 @@ def main(run: Path) -> int:
     try:
         if (barren := chain.get("barren", 0)) >= _MOST_BARREN:
             raise RepsweepError(
-                f"{barren} drivers in a row died without storing a result. Read their logs in {files.slurm_folder(run)}: "
-                "they may need more driver_memory."
+                f"{barren} drivers in a row died without storing a result. "
+                f"Read their logs in {files.slurm_folder(run)}: they may need more driver_memory."
             )
         files.write_json(files.chain_path(run), {"barren": barren + 1})
         _queue_successor(scripts)

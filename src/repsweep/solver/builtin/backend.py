@@ -90,7 +90,8 @@ class Builtin:
             for count, progress in enumerate(iterate(newton)):
                 if time.monotonic() > deadline:
                     return Answer(Status.TIME_LIMIT, iterations=count)
-                measures = np.array([progress.primal, progress.dual, progress.mu])
+                products = progress.complementarity / (1 + abs(progress.objective))
+                measures = np.maximum([progress.primal, progress.dual, products], 1e-3 * TOLERANCE)
                 if (measures < 0.9 * least).any():
                     least, improved = np.minimum(least, measures), count
                 if not np.isfinite(progress).all() or count - improved > _PATIENCE or count > _MOST_ITERATIONS:

@@ -56,7 +56,8 @@ class Blocks:
             (self.column_block[capped], column_item[form.size[capped]], 3 * form.columns.kind[capped] + 2),
         )
         places = form.columns.step[column[outward]], form.rows.step[row[inward]], form.columns.step[capped]
-        met = self._border_slots(*map(np.concatenate, zip(*meetings, strict=True)), np.concatenate(places))
+        met_block, met_item, met_kind = map(np.concatenate, zip(*meetings, strict=True))
+        met = self._border_slots(met_block, met_item, met_kind, np.concatenate(places))
         outward_slot, inward_slot, size_slot = np.split(self.n_rows + met, np.cumsum([len(outward), len(inward)]))
 
         self.size_slot = np.full(len(form.size), -1)

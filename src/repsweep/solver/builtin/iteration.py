@@ -5,7 +5,7 @@ The constants were tuned for the least work on the Europe model, at 25 and 100 d
 
 from collections.abc import Iterator
 
-from repsweep.solver.builtin.kernels import CORRECT, PREDICT, RECENTRE, Aim
+from repsweep.solver.builtin.kernels import CORRECT, DAMPING, PREDICT, RECENTRE, Aim
 from repsweep.solver.builtin.newton import Newton, Progress, Step
 from repsweep.solver.problem import TOLERANCE
 
@@ -24,8 +24,8 @@ def iterate(newton: Newton) -> Iterator[Progress]:
         yield progress
         # A step of length α leaves 1 − α of each residual. Where more is left, and enough to hold up
         # convergence, the factorisation has become inexact, and directions are refined from here on.
-        matters = 0.1 * max(progress.gap, TOLERANCE)
-        if any(now > max(2 * due, matters) for now, due in zip(progress[:2], expected, strict=True)):
+        due = 2 * max(expected[0], 0.05 * TOLERANCE), 2 * max(expected[1], 10 * DAMPING)
+        if any(now > max(bound, 0.1 * progress.gap) for now, bound in zip(progress[:2], due, strict=True)):
             refinements = min(refinements + 1, 2)
         newton.factorise()
         step = _direction(newton, progress)

@@ -1,7 +1,5 @@
 """The compiled loops of an iteration. Each works through packs `first` to `last`, LANES blocks at a time.
 
-They share one file because Numba renews its cache of a function only when that function's file changes.
-
 With w the room under a column's upper bound, and z the size that the bound moves with, the conditions are
 
     A x = b        x + w = upper + slope·z        A'y + s − t = c        x s = μ        w t = μ
@@ -31,8 +29,11 @@ from repsweep.solver.builtin.lanes import (
 )
 from repsweep.solver.builtin.packing import Factor, Matrix, Product
 
-DAMPING = 1e-11
-"""Added to s in the Newton matrix. It caps x/s, and as it acts on dx/x it does not hold back large values."""
+DAMPING = 1e-8
+"""Added to s in the Newton matrix. It acts on dx/x, so it does not hold back large values.
+
+It caps x/s, which on a flat optimum otherwise swamps the small pivots. At 1e-11 a re-dispatch stalls.
+"""
 PIVOT_FLOOR, PIVOT_SHARE = 1e-12, 1e-15
 """A pivot is at least this, plus this share of its value before elimination. Dependent rows need it."""
 TINY = 1e-60

@@ -5,27 +5,52 @@ like numbers. They are LLVM vectors, so the compiler has no say in whether they 
 is PANEL such vectors side by side. Where widths differ, the narrower operand is repeated.
 """
 
+import hashlib
 import operator
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import numba
 from llvmlite import binding, ir
-from numba import config, njit, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+from platformdirs import user_cache_path
 
+# Numba's own annotations know neither all its settings nor how an intrinsic is called.
+config: Any = numba.config
+njit: Any = numba.njit
+intrinsic: Any = numba.extending.intrinsic
 
-def _has_avx512() -> bool:
-    """Asks what Numba asks, and keys its cache by, so that cached kernels always have the right width."""
-    features = config.CPU_FEATURES
-    return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
-
-
-LANES = 8 if _has_avx512() else 4
+_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 8 if "+avx512f" in _FEATURES else 4
 PANEL = 4
 
-# Kernels allocate nothing, so they need no reference counts.
-kernel: Callable[[Callable[..., Any]], Any] = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result in a folder for this processor and this source alone.
+
+    Numba's own cache numbers its files as they come, so nodes of different kinds that start together on a
+    shared disk could swap their machine code. It also misses changes to this file.
+    """
+    sources = (Path(__file__).with_name(name).read_bytes() for name in ("lanes.py", "kernels.py", "packing.py"))
+    setting = f"{numba.__version__} {config.CPU_NAME or binding.get_host_cpu_name()} {_FEATURES}".encode()
+    users = config.CACHE_DIR
+    config.CACHE_DIR = str(
+        Path(users or user_cache_path("repsweep") / "kernels")
+        / hashlib.sha256(b"".join([setting, *sources])).hexdigest()[:16]
+    )
+    # Kernels allocate nothing, so they need no reference counts.
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder can be written to.
+        return njit(**options)(function)
+    finally:
+        config.CACHE_DIR = users
+
+
 helper: Callable[[Callable[..., Any]], Any] = njit(forceinline=True, error_model="numpy", _nrt=False)
 
 Vec = Any

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from repsweep.solver.builtin.blocks import Blocks
@@ -124,9 +125,19 @@ class Packing:
         # A plain bound has slope 0, so any border slot will do.
         size = np.append(node_of, m)[size[: blocks.n_bounded]]
         self.matrix = Matrix(
-            *(m, n_nodes, n, blocks.n_bounded, values),
-            *_indices(np.searchsorted(entry_column, np.arange(n + 1)), node, value_at, upper_at, slope_at, size),
-            *_indices(rhs_at, np.column_stack([*np.divmod(coupling_keys, n_nodes), coupling_at])),
+            n_rows=m,
+            n_nodes=n_nodes,
+            n_columns=n,
+            n_bounded=blocks.n_bounded,
+            values=values,
+            start=_index(np.searchsorted(entry_column, np.arange(n + 1))),
+            node=_index(node),
+            value=_index(value_at),
+            upper=_index(upper_at),
+            slope=_index(slope_at),
+            size=_index(size),
+            rhs=_index(rhs_at),
+            coupling=_index(np.column_stack([*np.divmod(coupling_keys, n_nodes), coupling_at])),
         )
         self.factor = _factor_pattern(self.matrix, fill)
         self.product = _product_pattern(self.factor, fill[:, m:], n_shared)
@@ -164,8 +175,8 @@ def _flat(place: tuple[np.ndarray, np.ndarray], count: int) -> np.ndarray:
     return (block // LANES * count + slot) * LANES + block % LANES
 
 
-def _indices(*arrays: np.ndarray) -> list[np.ndarray]:
-    return [np.ascontiguousarray(array, np.uint32) for array in arrays]
+def _index(values: ArrayLike) -> np.ndarray:
+    return np.ascontiguousarray(values, np.uint32)
 
 
 def _pool(*arrays: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -236,11 +247,19 @@ def _factor_pattern(matrix: Matrix, fill: sparse.csr_array) -> Factor:
     corner = edge + len(edge_keys)
     target[in_corner] = corner + at
     return Factor(
-        *_indices(target[: len(p)], target[len(p) :]),
-        *_indices(np.searchsorted(lower_keys, np.arange(m + 1) * n_nodes), lower_keys % n_nodes),
-        *_indices(by_column.indptr, row, np.searchsorted(lower_keys, row * n_nodes + column)),
-        *(len(lower_keys), edge, *_indices(np.column_stack(np.divmod(edge_keys, n_nodes)))),
-        *(corner, *_indices(corner_keys), corner + len(corner_keys)),
+        target=_index(target[: len(p)]),
+        coupling_target=_index(target[len(p) :]),
+        row_start=_index(np.searchsorted(lower_keys, np.arange(m + 1) * n_nodes)),
+        column=_index(lower_keys % n_nodes),
+        column_start=_index(by_column.indptr),
+        below=_index(row),
+        position=_index(np.searchsorted(lower_keys, row * n_nodes + column)),
+        diagonal=len(lower_keys),
+        edge=edge,
+        edge_entries=_index(np.column_stack(np.divmod(edge_keys, n_nodes))),
+        corner=corner,
+        corner_entries=_index(corner_keys),
+        size=corner + len(corner_keys),
     )
 
 
@@ -265,10 +284,17 @@ def _product_pattern(factor: Factor, fill: sparse.csr_array, n_shared: int) -> P
     edges = np.column_stack([factor.edge + np.arange(len(row)), place[panel, row] * PANEL + within])[order]
     edge_start = np.append(np.searchsorted((panel * m + row)[order], reach_keys), len(row))
     return Product(
-        *(n_panels, n_shared),
-        *_indices(place, np.searchsorted(reach_keys, np.arange(n_panels + 1) * m), reach_keys % max(m, 1)),
-        *_indices(edge_start, edges, np.array(chunk_start), np.reshape(chunk_entries, (-1, 2))),
-        *(*_indices(np.array(chunk_rows)), size),
+        n_panels=n_panels,
+        n_shared=n_shared,
+        place=_index(place),
+        reach_start=_index(np.searchsorted(reach_keys, np.arange(n_panels + 1) * m)),
+        reach=_index(reach_keys % max(m, 1)),
+        edge_start=_index(edge_start),
+        edge_entries=_index(edges),
+        chunk_start=_index(chunk_start),
+        chunk_entries=_index(np.array(chunk_entries).reshape(-1, 2)),
+        chunk_rows=_index(chunk_rows),
+        size=size,
     )
 
 

@@ -1,0 +1,87 @@
+"""Time the solvers on the same Europe LPs, at the same tolerance, on one thread each.
+
+    python benchmarks/solvers.py 25 100 hourly
+
+Each solve has a fresh process. Its time includes the solver's set-up and the check of its answer, and
+leaves out Pyomo, imports and compiling kernels. On the hourly year a peer is stopped at --patience times
+the built-in solver's time, and its ratio is then a lower bound.
+"""
+
+import argparse
+import multiprocessing
+import os
+import resource
+from multiprocessing.connection import Connection
+from pathlib import Path
+from statistics import median
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from repsweep import Timeline
+from repsweep.aggregation.methods import Aggregator, Ward
+from repsweep.aggregation.timeline import Reduction
+from repsweep.model.instance import Instance
+from repsweep.model.registry import ModelSource
+from repsweep.solver.problem import SolverName
+from repsweep.solver.solve import Solver, prepare
+
+
+def solve(size: str, name: SolverName, threads: int, parent: Connection) -> None:
+    """Build the default scenario, say so, solve it, and send the outcome."""
+    source = ModelSource.find("europe", Path())
+    model, inputs = source.load(), source.read("europe8", Path())
+    if size == "hourly":
+        reduction = Reduction.first(inputs.n_steps)
+    else:
+        reduction = Ward(n_periods=int(size), storage="cyclic").reduce(Aggregator(model().features(inputs), 1.0))
+    instance = Instance(model, Timeline(inputs, reduction), model.parameters())
+    cost, _ = instance.cost(model.parameters())
+    prepare(name)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints a banner.
+    parent.send(None)
+    solution = Solver(instance.constraints, name).solve(cost, threads=threads)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    parent.send((solution.seconds, solution.objective, solution.gap, solution.iterations, peak_mb))
+
+
+def timed(size: str, name: SolverName, threads: int = 1, limit: float | None = None) -> tuple[float, ...] | None:
+    """Seconds, cost, gap, iterations and peak memory, or None if it was stopped."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=solve, args=(size, name, threads, theirs))
+    process.start()
+    theirs.close()
+    try:
+        ours.recv()
+        return ours.recv() if ours.poll(limit) else None
+    finally:
+        process.kill()
+        process.join()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sizes", nargs="+", help="numbers of days, or 'hourly'")
+    parser.add_argument("--patience", type=float, default=10)
+    parser.add_argument("--repeats", type=int, default=3, help="of the built-in solver, whose median counts")
+    options = parser.parse_args()
+    print("| Days | Solver | Seconds | ÷ builtin | Cost, M€ | Gap | Iterations | Peak MB |\n" + "|---" * 8 + "|")
+    for size in options.sizes:
+        runs = [run for _ in range(options.repeats) if (run := timed(size, "builtin"))]
+        ours = tuple(map(median, zip(*runs, strict=True)))
+        limit = options.patience * ours[0] if size == "hourly" else None
+        for name in ("builtin", "piqp", "highs"):
+            if (run := ours if name == "builtin" else timed(size, name, limit=limit)) is None:
+                print(f"| {size} | {name} | stopped at {limit:.0f} | over {options.patience:g} | | | | |", flush=True)
+                continue
+            seconds, cost, gap, iterations, peak_mb = run
+            if not abs(cost / ours[1] - 1) < 1e-6:
+                raise SystemExit(f"{name} gives {cost} on {size}, and builtin {ours[1]}.")
+            cells = (
+                f"{seconds:.2f} | {seconds / ours[0]:.1f} | {cost:.3f} | {gap:.0e} | {iterations:.0f} | {peak_mb:.0f}"
+            )
+            print(f"| {size} | {name} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""What `submit` asks for. These need no SLURM."""
+
+import subprocess
+
+import pytest
+from support.studies import repsweep, toy_study
+
+SLURM = {"cores": 4, "memory": "8GB", "walltime": "01:00:00"}
+
+
+def dry_run(folder, *options, env=None, **tables):
+    done = repsweep("submit", toy_study(folder, **tables), "--dry-run", *options, cwd=folder, env=env)
+    return done.stdout.partition("# ---- The worker's script ----\n")[::2] if done.returncode == 0 else done
+
+
+def test_the_study_overrides_the_site_and_the_site_overrides_dask(tmp_path):
+    (tmp_path / "dask").mkdir()
+    (tmp_path / "dask" / "jobqueue.yaml").write_text(
+        "jobqueue:\n  slurm:\n    queue: old\n    account: ours\n    memory: 1GB\n    walltime: '00:30:00'\n"
+        "    job-script-prologue: [module load python]\n    job-directives-skip: [--nodes]\n"
+    )
+    (tmp_path / "site.toml").write_text(
+        '[slurm]\npartition = "new"\ncores = 2\nmemory_per_cpu = "2GB"\ndirectives = ["--exclusive", "-C avx2"]'
+    )
+    driver, worker = dry_run(
+        tmp_path,
+        "--cluster",
+        "site.toml",
+        env={"DASK_CONFIG": str(tmp_path / "dask")},
+        slurm={"cores": 8, "qos": "low"},
+    )
+    for line in (
+        "--partition=new",
+        "--account=ours",
+        "--qos=low",
+        "--cpus-per-task=8",
+        "--mem-per-cpu=2048M",
+        "--time=00:30:00",
+        "--exclusive",
+    ):
+        assert f"#SBATCH {line}\n" in worker
+    assert "--nthreads 8 --memory-limit 16384MiB" in worker
+    assert ("-C avx2" in driver, "--exclusive" in driver, "module load python" in driver) == (True, False, True)
+    assert ("--mem=" in driver + worker, "--nodes" in driver + worker) == (False, False)
+    assert not (tmp_path / "runs").exists()
+
+
+def test_a_path_is_never_run_as_a_command(tmp_path):
+    folder = tmp_path / "it's $(touch hacked) `touch hacked`; a\nb"
+    driver, _ = dry_run(folder, slurm=SLURM, env={"DASK_JOBQUEUE__SLURM__PYTHON": "echo"})
+    said = subprocess.run(["bash"], input=driver, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert said.endswith(f"{folder}/runs/study\n")
+    assert not list(tmp_path.rglob("hacked"))
+
+
+@pytest.mark.parametrize(
+    ("tables", "clue"),
+    [
+        ({}, "[slurm] needs cores and walltime and memory"),
+        ({"slurm": SLURM, "solver": {"time_limit": 7200}}, "can never fit"),
+    ],
+)
+def test_what_cannot_work_is_refused(tmp_path, tables, clue):
+    """Row 22."""
+    done = dry_run(tmp_path, **tables)
+    assert (done.returncode, clue in done.stderr) == (2, True)
