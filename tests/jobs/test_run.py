@@ -123,7 +123,7 @@ def test_workers_need_no_files_and_get_the_data_once(tmp_path, client, monkeypat
     monkeypatch.setattr(Slots, "__getstate__", lambda self: sent.append(1) or vars(self), raising=False)
     assert int((run(study, tmp_path / "run", client=client).status == 1).sum()) == 60
     assert sent == [1]
-    assert not any(client.run(lambda: psutil.Process().children()).values())
+    assert not any(client.run(lambda: len(psutil.Process().children())).values())
 
 
 def test_the_command_takes_a_scheduler(tmp_path, client):

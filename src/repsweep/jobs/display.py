@@ -44,7 +44,7 @@ def progress_line(progress: Mapping[str, Any]) -> str:
     parts = [f"{total - pending:,} of {total:,} cases", *([f"{failed:,} failed"] if failed else [])]
     parts.append(f"{duration(progress['elapsed_seconds'])} gone")
     if pending and progress["seconds_left"] is not None:
-        parts.append(f"about {duration(max(progress['seconds_left'], 1))} left")
+        parts.append(f"about {duration(progress['seconds_left'])} left")
     elif pending:
         parts.append("estimating the time left" if progress["slots"] else "waiting for workers")
     return ", ".join(parts)

@@ -233,7 +233,8 @@ class Driver:
         work = max(ledger.work_left() - sum(min(spent, 0.9 * due) for due, spent in in_hand), 0.0)
         # While cases wait, the slots that are busy are all that memory and licences allow.
         width = max(len(busy) if ledger.backlog else sum(len(worker.slots) for worker in workers), 1)
-        self._horizon = max([work / width, *(due - spent for due, spent in in_hand)])
+        # A case that is overdue is more likely far from done than nearly so.
+        self._horizon = max([work / width, *(max(due - spent, (spent - due) / 2, 1) for due, spent in in_hand)])
         idle = [worker for worker in workers if not worker.busy and now - worker.active_at > _IDLE_SECONDS]
         waiting = ledger.backlog.first()
         if ledger.unfinished:

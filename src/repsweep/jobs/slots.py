@@ -66,6 +66,7 @@ class _Child:
         self.busy = True
         self.verdict: Outcome | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - It lives as long as the process.
+        self._log_start = 0
         ours, theirs = socket.socketpair()
         with theirs:
             # -P and our own path: the child must import what this process would.
@@ -108,10 +109,14 @@ class _Child:
     def alive(self) -> bool:
         return self.verdict is None and self._process.poll() is None
 
+    def send(self, case: Case) -> None:
+        self._log_start = os.fstat(self._log.fileno()).st_size
+        self.connection.send(case)
+
     def log(self) -> str:
-        """The end of what it printed, less the long list of modules that follows a crash."""
-        size = os.fstat(self._log.fileno()).st_size
-        text = os.pread(self._log.fileno(), 5 * _LOG_BYTES, max(size - 5 * _LOG_BYTES, 0)).decode(errors="replace")
+        """The end of what it printed on its latest case, less the long list of modules that follows a crash."""
+        start = max(os.fstat(self._log.fileno()).st_size - 5 * _LOG_BYTES, self._log_start)
+        text = os.pread(self._log.fileno(), 5 * _LOG_BYTES, start).decode(errors="replace")
         return text.partition("\nExtension modules: ")[0][-_LOG_BYTES:]
 
     def bury(self) -> Outcome:
@@ -148,9 +153,12 @@ class Slots(WorkerPlugin):
         self._lock, self._checked, self._closed = threading.Lock(), 0.0, False
 
     def teardown(self, worker: Any) -> None:
-        self._closed = True
-        for child in list(self._children.values()):
-            child.kill(Outcome(Status.PENDING))
+        with self._lock:
+            self._closed = True
+            for slot, child in list(self._children.items()):
+                child.kill(Outcome(Status.PENDING))
+                if not child.busy:  # A busy one is buried by the thread that waits for it.
+                    self._children.pop(slot).bury()
 
     def solve(self, batch: Batch) -> list[Outcome]:
         """An outcome for each case. One that is still pending was not tried."""
@@ -183,7 +191,7 @@ class Slots(WorkerPlugin):
             if child.timeline != batch.timeline:
                 child.connection.send(batch.reduction)
                 child.timeline = batch.timeline
-            child.connection.send(case)
+            child.send(case)
             # A solver that keeps to its limit ends by itself. The rest of the allowance is for noticing.
             allowed = 1.1 * self._time_limit + 2
             if (answer := self._await(child, end, allowed + 10 * batch.build_seconds)) == BUILT:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import shlex
 import shutil
 import time
@@ -181,14 +182,17 @@ class SlurmPool(Pool):
         return silent or job is None or job.ended
 
     def _diagnosis(self, member: _Member) -> str:
-        tail = ""
+        lines = []
         with suppress(OSError):
-            tail = "".join(f"\n  {line}" for line in self._log(member).read_text(errors="replace").splitlines()[-4:])
+            lines = self._log(member).read_text(errors="replace").splitlines()
+        # A traceback's first error is its cause.
+        errors = list(dict.fromkeys(line for line in lines if re.match(r"[\w.]*(Error|Exception): ", line)))
+        tail = "".join(f"\n  {line}" for line in errors[:4] or lines[-4:])
         return (
             f"{self._failed_starts} worker jobs in a row started, but never connected to the scheduler at "
             f"{self._cluster.scheduler.address}. Under [slurm], set scheduler_interface and worker_interface to a "
             f"network that all nodes share (the driver's node has {', '.join(psutil.net_if_addrs())}), and check the "
-            f"prologue. {self._log(member)} ends with:{tail}"
+            f"prologue. {self._log(member)} says:{tail}"
         )
 
     def _log(self, member: _Member) -> Path:
