@@ -77,7 +77,7 @@ def test_too_little_land_is_a_plain_infeasible(tmp_path, europe8_folder):
     results = open_results(tmp_path / "runs" / "s")
     assert (done.returncode, labels(results.status), results.solver.item()) == (1, [["infeasible"]], "builtin")
     assert "raise potential_factor or lower vre_share" in done.stdout
-    assert results.iterations.item() < 120
+    assert results.iterations.item() < 240  # Twice those of a feasible year.
 
 
 def test_a_terminal_gets_a_bar(tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -48,16 +49,15 @@ def _deviation(results: xr.Dataset, reference: Selector, thresholds: Thresholds)
     chosen = find_reference(results, reference)
     arrays, from_nothing = {}, []
     for name, quantity in measure(results, thresholds).items():
-        base = quantity.values.isel(timeline=chosen.position, drop=True)
-        array = relative(quantity.values, base, quantity.zero)
+        values, at = quantity.values.to_numpy(), [chosen.position]
+        array, had = relative(values, values[:, at], quantity.zero), abs(values[:, at]) > quantity.zero
+        about: dict[str, Any] = {"units": "1"}
         if quantity.relevance is not None:
-            relevance = quantity.relevance.isel(timeline=chosen.position, drop=True)
-            array = array.where((relevance >= quantity.threshold) & (abs(base) > quantity.zero))
-        elif ((array == 1) & (abs(base) <= quantity.zero)).any():
+            array = np.where((quantity.relevance.to_numpy()[:, at] >= quantity.threshold) & had, array, np.nan)
+            about["threshold"] = quantity.threshold
+        elif ((array == 1) & ~had).any():
             from_nothing.append(name)
-        arrays[name] = array.drop_attrs(deep=False).assign_attrs(units="1")
-        if quantity.place:
-            arrays[name].attrs["threshold"] = quantity.threshold
+        arrays[name] = xr.Variable(quantity.values.dims, array, about)
     notes = [*coverage.notes(results), *chosen.notes]
     if unsolved := int(results["cost"].isel(timeline=chosen.position).isnull().sum()):
         notes.append(
@@ -66,7 +66,9 @@ def _deviation(results: xr.Dataset, reference: Selector, thresholds: Thresholds)
     if from_nothing:
         notes.append(f"Some cases build {', '.join(from_nothing)} where {chosen.name} has none. That counts as +100 %.")
     attrs = {"reference": chosen.name, "reference_position": chosen.position, "notes": "\n".join(notes)}
-    return xr.Dataset(arrays, attrs=attrs).assign_coords(modelled_hours=results["modelled_hours"].variable)
+    dims = {dim for array in arrays.values() for dim in array.dims}
+    coordinates = results.drop_dims([dim for dim in results.dims if dim not in dims]).coords
+    return xr.Dataset(arrays, coordinates, attrs).assign_coords(modelled_hours=results["modelled_hours"].variable)
 
 
 def envelope(results: xr.Dataset, reference: Selector = None, thresholds: Thresholds = None) -> xr.Dataset:

@@ -1,5 +1,7 @@
 """Wrong design, or flat optimum? Compare each deviation with the range of designs that cost nearly the same."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import xarray as xr
 
@@ -46,24 +48,24 @@ def near_optimal(results: xr.Dataset, slack: float | None = None, thresholds: Th
     values, status = results["near_optimal_value"].to_numpy(), results["near_optimal_status"].to_numpy()
     is_most = extremes["extreme_sense"] == "most"
     values = np.where(status == Status.UNBOUNDED, np.where(is_most, np.inf, -np.inf), values)
-    arrays = {}
+    arrays: dict[str, tuple[tuple[Hashable, ...], np.ndarray]] = {}
     for name, quantity in measure(results, thresholds).items():
         own = (extremes["extreme_quantity"] == name.removeprefix(REGIONAL)) & (slacks == slack)
         if not (columns := np.flatnonzero(own & ((extremes["extreme_region"] != "") == bool(quantity.place)))).size:
             continue
-        base = quantity.values.isel(timeline=at, drop=True)
-        sizes = xr.full_like(base, np.nan).expand_dims(bound=["min", "max"], axis=1).copy()
+        found = quantity.values.to_numpy()
+        base = found[:, [at]]
+        sizes = np.full((len(found), 2, *found.shape[2:]), np.nan)
+        places = results[quantity.place].to_numpy().tolist() if quantity.place else []
         for column in columns:
-            place = (
-                [base[quantity.place].to_numpy().tolist().index(extremes["extreme_region"][column])]
-                if quantity.place
-                else []
-            )
-            sizes.data[(slice(None), int(is_most[column]), *place)] = values[:, column]
+            place = [places.index(extremes["extreme_region"][column])] if places else []
+            sizes[(slice(None), int(is_most[column]), *place)] = values[:, column]
         # Sizes are compared, and not their ratios, which say little where the benchmark has none.
-        least, most = sizes.sel(bound="min", drop=True), sizes.sel(bound="max", drop=True)
-        edge = _EDGE * abs(base) + quantity.zero
-        outside = (quantity.values < least - edge) | (quantity.values > most + edge)
-        arrays[f"{name}_band"] = relative(sizes, base, quantity.zero)
-        arrays[f"{name}_outside"] = outside.where(deviations[name].notnull() & least.notnull() & most.notnull())
-    return xr.Dataset(arrays, attrs={"slack": slack, "notes": deviations.attrs["notes"]})
+        least, most, edge = sizes[:, :1], sizes[:, 1:], _EDGE * abs(base) + quantity.zero
+        known = deviations[name].notnull().to_numpy() & ~np.isnan(least) & ~np.isnan(most)
+        outside = np.where(known, (found < least - edge) | (found > most + edge), np.nan)
+        dims = quantity.values.dims
+        arrays[f"{name}_band"] = ("scenario", "bound", *dims[2:]), relative(sizes, base, quantity.zero)
+        arrays[f"{name}_outside"] = dims, outside
+    attrs = {"slack": slack, "notes": deviations.attrs["notes"]}
+    return xr.Dataset(arrays, deviations.coords, attrs).assign_coords(bound=["min", "max"])

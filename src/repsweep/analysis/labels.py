@@ -31,7 +31,7 @@ def as_results(results: xr.Dataset) -> xr.Dataset:
     if not isinstance(results, xr.Dataset) or "status" not in results or "timeline" not in results.dims:
         raise InputError("Pass the Dataset from repsweep.open_results, with more than one timeline left in it.")
     if "scenario" in results.dims:
-        return results
+        return results if results["status"].dims[0] == "scenario" else results.transpose("scenario", "timeline", ...)
     by_case = [name for name in results.data_vars if name not in _OF_TIMELINES]
     return results.drop_vars("scenario", errors="ignore").assign(
         {name: results[name].variable.set_dims(("scenario", *results[name].dims)) for name in by_case}

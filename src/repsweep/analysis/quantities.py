@@ -36,6 +36,8 @@ def measure(results: xr.Dataset, thresholds: Mapping[str, float] | None = None) 
     declared = {quantity["name"]: quantity for quantity in json.loads(results.attrs.get("quantities", "[]"))}
     for name in (thresholds or {}).keys() - declared.keys():
         raise InputError(f"There is no quantity {name!r} to set a threshold for. {suggest(name, declared)}")
+    # Without their indexes, arrays combine several times faster.
+    results = results.drop_indexes([name for name in results.xindexes if name != "technology"])
     outputs = {quantity["output"] for quantity in declared.values()} | ({"capacity"} & set(results))
     largest = {name: float(np.fmax.reduce(abs(results[name].to_numpy()), axis=None, initial=0)) for name in outputs}
     cost = results["cost"]
@@ -52,7 +54,7 @@ def measure(results: xr.Dataset, thresholds: Mapping[str, float] | None = None) 
             continue
         unit = quantity["unit"] or values.attrs.get("units", "")
         zero = _ZERO * max(largest[quantity["output"]], largest.get("capacity", 0))
-        totals[name] = Measured(values.sum(places).where(cost.notnull()), unit, zero)
+        totals[name] = Measured(cost.copy(data=np.where(cost.isnull(), np.nan, values.sum(places))), unit, zero)
         if len(places) == 1 and values.sizes[places[0]] > 1:
             relevance = pick(quantity["relevance"] or quantity["output"])
             threshold = (thresholds or {}).get(name, quantity["threshold"])
@@ -60,11 +62,11 @@ def measure(results: xr.Dataset, thresholds: Mapping[str, float] | None = None) 
     return totals | regional
 
 
-def relative(values: xr.DataArray, reference: xr.DataArray, zero: float) -> xr.DataArray:
+def relative(values: np.ndarray, reference: np.ndarray, zero: float) -> np.ndarray:
     """values / reference − 1. Where the reference has none: 0 if `values` has none either, and otherwise 1."""
     has, had = abs(values) > zero, abs(reference) > zero
-    ratio = (values.where(has, 0) - reference) / abs(reference).where(had)
-    return ratio.where(had, has.astype(float)).where(values.notnull() & reference.notnull())
+    ratio = np.where(had, (values * has - reference) / np.where(had, abs(reference), 1), has)
+    return np.where(np.isnan(values) | np.isnan(reference), np.nan, ratio)
 
 
 def title(name: str, place: str = "region") -> str:

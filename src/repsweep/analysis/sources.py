@@ -76,7 +76,8 @@ def variance_shares(results: xr.Dataset, of: str = "deviation", reference: Selec
     if of not in ("deviation", "result"):
         raise InputError(f"of = {of!r}: choose 'deviation' or 'result'.")
     results = as_results(results)
-    results = results.isel(scenario=results["in_study"].any("timeline").to_numpy())
+    if not (current := results["in_study"].to_numpy().any(axis=1)).all():
+        results = results.isel(scenario=current)
     bases = {name: _basis(values) for name, values in parameters(results).items()}
     design = np.hstack([np.empty((results.sizes["scenario"], 0)), *bases.values()])
     if not bases or np.linalg.matrix_rank(design) < design.shape[1]:

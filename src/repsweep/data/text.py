@@ -4,12 +4,17 @@ import codecs
 import csv
 import io
 import re
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from repsweep.errors import InputError
 
 _LARGEST_BYTES = 200_000_000
+_LATEST_HEADER = 50
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 def read_text(path: Path) -> str:
@@ -47,16 +52,13 @@ class Sheet(NamedTuple):
     def number(self, line: int, column: str, cell: str) -> float:
         """A cell as a number, refusing what could be read in two ways."""
         text = cell.replace("\N{MINUS SIGN}", "-")
-        place = f"{self.path}, line {line}, column {column!r}"
-        grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", text)
-        if grouped and grouped[1] == ("." if self.delimiter == ";" else ","):
-            raise InputError(
-                f"{place}: {cell!r} may be thousands or decimals. "
-                "Write it without the separator, or with another decimal."
-            )
-        if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text, re.ASCII):
-            raise InputError(f"{place}: {cell!r} is not a number. Write digits alone, with no unit or grouping.")
-        return float(text.replace(",", "."))
+        if not _NUMBER.fullmatch(text):
+            fault = "is not a number. Write digits alone, with no unit or grouping"
+        elif (grouped := _GROUPED.fullmatch(text)) and grouped[1] == ("." if self.delimiter == ";" else ","):
+            fault = "may be thousands or decimals. Write it without the separator, or with another decimal"
+        else:
+            return float(text.replace(",", "."))
+        raise InputError(f"{self.path}, line {line}, column {column!r}: {cell!r} {fault}.")
 
 
 def read_sheet(path: Path, known: set[str]) -> Sheet:
@@ -66,33 +68,34 @@ def read_sheet(path: Path, known: set[str]) -> Sheet:
     empty columns are passed over.
     """
     text, wanted = read_text(path), {name.lower() for name in known}
-    best: tuple[int, Sheet] | None = None
-    for delimiter in ",;\t|":
+
+    def lines(delimiter: str) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+            for raw in reader:
+                if any(row := list(map(str.strip, raw))) and row[0][:2] not in ("#", "# "):
+                    yield reader.line_num, row
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
-        lines = [(number, row) for number, row in lines if any(row) and not re.match(r"#(\s|$)", row[0] + " ")]
-        scores = [sum(cell.lower() in wanted for cell in row) for _, row in lines[:50]]
-        if any(scores) and (best is None or max(scores) > best[0]):
-            at = scores.index(max(scores))
-            best = max(scores), Sheet(path, lines[at][1], lines[at + 1 :], delimiter)
-    if best is None:
+
+    headers = [
+        (sum(cell.lower() in wanted for cell in row), delimiter, at)
+        for delimiter in ",;\t|"
+        for at, (_, row) in enumerate(islice(lines(delimiter), _LATEST_HEADER))
+    ]
+    score, delimiter, at = max(headers, key=lambda header: header[0], default=(0, "", 0))
+    if not score:
         examples = ", ".join(sorted(known)[:4])
         raise InputError(f"{path} has no header row. Give its columns names such as {examples}, and save it as CSV.")
-    sheet = best[1]
-    width = len(sheet.header)
-    for number, row in sheet.rows:
+    (_, header), *rows = islice(lines(delimiter), at, None)
+    width = len(header)
+    for number, row in rows:
         if any(row[width:]):
             raise InputError(
-                f"{path}, line {number} has more cells than the header. Put text with {sheet.delimiter!r} in quotes."
+                f"{path}, line {number} has more cells than the header. Put text with {delimiter!r} in quotes."
             )
-        row += [""] * (width - len(row))
-    used = [i for i in range(width) if sheet.header[i] or any(row[i] for _, row in sheet.rows)]
-    return Sheet(
-        path,
-        [sheet.header[i] for i in used],
-        [(n, [row[i] for i in used]) for n, row in sheet.rows],
-        sheet.delimiter,
-    )
+        row[width:] = [""] * (width - len(row))
+    for empty in [i for i in reversed(range(width)) if not header[i] and not any(row[i] for _, row in rows)]:
+        for row in (header, *(row for _, row in rows)):
+            del row[empty]
+    return Sheet(path, header, rows, delimiter)

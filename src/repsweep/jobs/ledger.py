@@ -17,6 +17,7 @@ from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import Key, Outcome
 from repsweep.sweep.forecast import Forecast
 
+_SOONEST_WRITE_SECONDS = 1.0
 _MOST_STRIKES = 4
 _ALONE_FROM = 2
 """After this many unexplained deaths a case runs alone, so that the next ones can only be its own doing."""
@@ -130,11 +131,11 @@ class Ledger:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Write results in the background, at most a twentieth of the time, and all of them at the end."""
+        """Write results in the background, at most a fiftieth of the time, and all of them at the end."""
         stop = threading.Event()
 
         def write() -> None:
-            pause = 1.0
+            pause = _SOONEST_WRITE_SECONDS
             while not stop.wait(pause):
                 start = time.monotonic()
                 try:
@@ -142,7 +143,7 @@ class Ledger:
                 except OSError as error:
                     self.write_error = error
                     return
-                pause = min(max(20 * (time.monotonic() - start), 1.0), 10.0)
+                pause = min(max(50 * (time.monotonic() - start), _SOONEST_WRITE_SECONDS), 10.0)
 
         writer = threading.Thread(target=write, daemon=True)
         writer.start()

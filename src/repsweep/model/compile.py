@@ -62,7 +62,7 @@ def compile_model(m: Any) -> tuple[Constraints, list[Any], dict[str, range]]:
     variables: list[Any] = []
     columns = _Labeller(m.steps)
     for component in m.component_objects(Var):
-        members = dict(component.items())
+        members = _members(component)
         variables += members.values()
         columns.add(component, list(members))
     lower, upper, integer = _domains(variables)
@@ -71,7 +71,7 @@ def compile_model(m: Any) -> tuple[Constraints, list[Any], dict[str, range]]:
     rows, rows_of = _Labeller(m.steps), {}
     starts, row_lower, row_upper = array("q", [0]), array("d"), array("d")
     for component in m.component_objects(Constraint, active=True):
-        members = {index: member for index, member in component.items() if member.active}
+        members = {index: member for index, member in _members(component).items() if member.active}
         rows.add(component, list(members))
         first, first_row = len(terms.values), len(row_lower)
         for member in members.values():
@@ -95,11 +95,16 @@ def compile_model(m: Any) -> tuple[Constraints, list[Any], dict[str, range]]:
     return Constraints(matrix, *bounds, rows.labels(), columns.labels(), integer), variables, rows_of
 
 
+def _members(component: Any) -> dict[Any, Any]:
+    """A component's own members by index. `items` would look each one up again. A reference has none."""
+    return {} if component.is_reference() else component._data
+
+
 def _add_row(terms: Terms, constraint: Any) -> tuple[float, float]:
     relation = constraint.expr
     if relation.__class__ is InequalityExpression or relation.__class__ is EqualityExpression:
         left, right = relation.args
-        bound = -terms.add(left) - terms.add(right, -1.0)
+        bound = -terms.add_difference(left, right)
         return (bound if relation.__class__ is EqualityExpression else -np.inf), bound
     low, body, high = constraint.to_bounded_expression()
     constant = 0.0 if body is None else terms.add(body)

@@ -63,6 +63,15 @@ class Terms:
                 constant += self._add_other(term, factor)
         return constant
 
+    def add_difference(self, left: Any, right: Any) -> float:
+        """As `add`, for left − right. Most rows compare one variable with another."""
+        first, second = self._column_of.get(id(left)), self._column_of.get(id(right))
+        if first is None or second is None:
+            return self.add(left) + self.add(right, -1.0)
+        self.columns += first, second
+        self.values += 1.0, -1.0
+        return 0.0
+
     def _add_other(self, term: Any, factor: float) -> float:
         kind: Any = term.__class__
         if kind in _SUMS:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pyomo.core import NonNegativeReals, Set, Var, quicksum
+from pyomo.core.expr import LinearExpression
 
 from repsweep.aggregation.timeline import Timeline
 from repsweep.model.europe.parameters import EuropeParameters
@@ -50,8 +51,8 @@ def build(m: Any, timeline: Timeline, p: EuropeParameters) -> None:
         supply = [factor[t, j] * size for j, size in sites_in[r]]
         supply += [m.generation[k, r, t] for k in THERMAL]
         supply += [efficiency * m.flow[name, there, t] for name, _, there, efficiency in lines_at[r]]
-        exports = [m.flow[name, here, t] for name, here, _, _ in lines_at[r]]
-        return quicksum([*supply, m.discharge[r, t]]) >= quicksum([demand[t, r], *exports, m.charge[r, t]])
+        use = [m.flow[name, here, t] for name, here, _, _ in lines_at[r]]
+        return LinearExpression([*supply, m.discharge[r, t]]) >= LinearExpression([demand[t, r], *use, m.charge[r, t]])
 
     @m.Constraint(m.plants, m.regions, m.steps)
     def generation_limit(m: Any, k: str, r: str, t: int) -> Any:
