@@ -16,6 +16,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import tomli_w
 from distributed import Client, LocalCluster
@@ -24,6 +25,7 @@ import repsweep
 from repsweep.jobs.driver import Driver
 from repsweep.jobs.pool import Pool
 from repsweep.jobs.run import held
+from repsweep.jobs.servers import QUIET
 from repsweep.jobs.slots import Batch, Facts, Slots
 from repsweep.status import Status
 from repsweep.sweep.case import Outcome
@@ -65,8 +67,9 @@ def keep_busy(folder: Path) -> None:
     """Busy slots from the start of the first case to the start of the last, when work begins to run out."""
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with (
+        dask.config.set(QUIET),  # As on SLURM.
         LocalCluster(
-            n_workers=WORKERS, threads_per_worker=SLOTS_EACH, silence_logs=logging.ERROR, **loopback
+            n_workers=WORKERS, threads_per_worker=SLOTS_EACH, silence_logs=logging.CRITICAL, **loopback
         ) as cluster,
         Client(cluster) as client,
         held(repsweep.Study(study(250, n_periods=list(range(21, 41)))), folder / "busy") as ledger,

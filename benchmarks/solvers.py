@@ -11,6 +11,7 @@ import argparse
 import multiprocessing
 import os
 import resource
+import time
 from multiprocessing.connection import Connection
 from pathlib import Path
 from statistics import median
@@ -26,7 +27,7 @@ from repsweep.solver.problem import SolverName
 from repsweep.solver.solve import Solver, prepare
 
 
-def solve(size: str, name: SolverName, threads: int, parent: Connection) -> None:
+def solve(size: str, name: SolverName, parent: Connection) -> None:
     """Build the default scenario, say so, solve it, and send the outcome."""
     source = ModelSource.find("europe", Path())
     model, inputs = source.load(), source.read("europe8", Path())
@@ -39,21 +40,25 @@ def solve(size: str, name: SolverName, threads: int, parent: Connection) -> None
     prepare(name)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints a banner.
     parent.send(None)
-    solution = Solver(instance.constraints, name).solve(cost, threads=threads)
+    solution = Solver(instance.constraints, name).solve(cost)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     parent.send((solution.seconds, solution.objective, solution.gap, solution.iterations, peak_mb))
 
 
-def timed(size: str, name: SolverName, threads: int = 1, limit: float | None = None) -> tuple[float, ...] | None:
-    """Seconds, cost, gap, iterations and peak memory, or None if it was stopped."""
+def timed(size: str, name: SolverName, limit: float | None = None) -> tuple[float, ...] | str:
+    """Seconds, cost, gap, iterations and peak memory, or why there are none."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=solve, args=(size, name, threads, theirs))
+    process = context.Process(target=solve, args=(size, name, theirs))
     process.start()
     theirs.close()
     try:
         ours.recv()
-        return ours.recv() if ours.poll(limit) else None
+        start = time.monotonic()
+        try:
+            return ours.recv() if ours.poll(limit) else f"stopped at {limit:.0f}"
+        except EOFError:
+            return f"crashed at {time.monotonic() - start:.0f}"
     finally:
         process.kill()
         process.join()
@@ -67,12 +72,13 @@ def main() -> None:
     options = parser.parse_args()
     print("| Days | Solver | Seconds | ÷ builtin | Cost, M€ | Gap | Iterations | Peak MB |\n" + "|---" * 8 + "|")
     for size in options.sizes:
-        runs = [run for _ in range(options.repeats) if (run := timed(size, "builtin"))]
+        runs = [timed(size, "builtin") for _ in range(options.repeats)]
         ours = tuple(map(median, zip(*runs, strict=True)))
         limit = options.patience * ours[0] if size == "hourly" else None
         for name in ("builtin", "piqp", "highs"):
-            if (run := ours if name == "builtin" else timed(size, name, limit=limit)) is None:
-                print(f"| {size} | {name} | stopped at {limit:.0f} | over {options.patience:g} | | | | |", flush=True)
+            if isinstance(run := ours if name == "builtin" else timed(size, name, limit), str):
+                ratio = f"over {options.patience:g}" if run.startswith("stopped") else ""
+                print(f"| {size} | {name} | {run} | {ratio} | | | | |", flush=True)
                 continue
             seconds, cost, gap, iterations, peak_mb = run
             if not abs(cost / ours[1] - 1) < 1e-6:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_SHOWN = 40
+
 
 class RepsweepError(Exception):
     """A failure whose message says all there is to say, so that it needs no traceback."""
@@ -18,7 +20,8 @@ class InputError(RepsweepError):
     def __str__(self) -> str:
         if len(self.faults) == 1:
             return self.faults[0]
-        return f"{len(self.faults)} faults:\n" + "\n".join(f"  - {fault}" for fault in self.faults)
+        shown = [*self.faults[:_MOST_SHOWN], *(["…"] if len(self.faults) > _MOST_SHOWN else [])]
+        return f"{len(self.faults)} faults:\n" + "\n".join(f"  - {fault}" for fault in shown)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -29,7 +29,6 @@ def test_clusters_are_those_of_scipys_own_cut():
 
 @pytest.mark.parametrize("n", [3, 8, 20])
 def test_repeated_shapes_leave_no_cluster_empty(n):
-    """Row 8."""
     inputs, shape = three_shapes()
     chosen = reduce(inputs, n)
     assert (len(chosen.sources), chosen.weights.sum(), chosen.weights.min() >= 1) == (n, 20, True)
@@ -37,14 +36,12 @@ def test_repeated_shapes_leave_no_cluster_empty(n):
 
 
 def test_more_periods_than_there_are_is_refused():
-    """Row 8."""
     with pytest.raises(InputError, match="at most 20"):
         reduce(three_shapes()[0], 21)
 
 
 @pytest.mark.parametrize("timeline", [{"n_periods": 20}, {"n_periods": 1, "period_hours": 480}])
 def test_keeping_everything_rebuilds_the_input(timeline):
-    """Row 9."""
     inputs, _ = three_shapes()
     rebuilt = Timeline(inputs, reduce(inputs, **timeline))
     steps = [step for position in range(len(rebuilt.sequence)) for step in rebuilt.steps_at(position)]
@@ -52,7 +49,6 @@ def test_keeping_everything_rebuilds_the_input(timeline):
 
 
 def test_the_order_of_columns_does_not_matter():
-    """Row 10."""
     year = synthetic_year()
     backwards = Inputs(
         {name: Series(one.labels[::-1], one.values[:, ::-1]) for name, one in reversed(year.series.items())},

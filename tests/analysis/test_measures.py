@@ -54,7 +54,6 @@ def test_a_quantile_forgives_that_share_of_scenarios(tmp_path):
 
 
 def test_a_benchmark_of_zero_gives_a_stated_finite_result(tmp_path):
-    """Row 7."""
     sizes = {0: 1e-9, 1: 3.0, 2: 4e-9}
     results = fill(planned(tmp_path), lambda p, t: {"cost": 1.0, "capacity": [[sizes[t["n_periods"]]]]})
     deviations = analysis.deviation(results)

@@ -15,19 +15,14 @@ from repsweep import InputError, RepsweepError, analysis, open_results, run
 from repsweep.jobs.machine import usable_cores, usable_memory_mb
 from repsweep.jobs.slots import Slots
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+
 
 @pytest.fixture(scope="module")
 def client():
     """A user's own cluster: two worker processes, whose folder is not the study's."""
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            memory_limit="1GB",
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            **local,
-        ) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1GB", **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -68,7 +63,6 @@ def test_resume_by_content(tmp_path):
 
 
 def test_one_worker_or_two_and_any_order_of_columns(tmp_path):
-    """Row 10."""
     load = dict(zip("abc", np.random.default_rng(0).uniform(1, 2, (3, 240)), strict=True))
     study = {"ensemble": {"price": [100, 3000, 6000]}, "n_periods": [2, 5]}
     one = run(toy_study(tmp_path / "a", load, **study), tmp_path / "one", workers=1)
@@ -81,7 +75,7 @@ def test_one_worker_or_two_and_any_order_of_columns(tmp_path):
 
 
 def test_each_kind_of_trouble_fails_alone(tmp_path, client):
-    """Row 27, on a cluster of the user's."""
+    """On a cluster of the user's."""
     troubles = ["", "hold the GIL", "hang", "crash", "eat memory", "raise"]
     study = toy_study(
         tmp_path,
@@ -155,7 +149,6 @@ def test_failed_cases_are_tried_again_only_on_request(tmp_path):
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "cancel"])
 def test_an_interrupt_keeps_what_was_solved_and_a_second_driver_is_refused(tmp_path, how):
-    """Row 30."""
     study = toy_study(tmp_path, model={"folder": str(tmp_path)}, n_periods=[], ensemble={"trouble": ["", "wait"]})
     with start(
         "run",
@@ -185,7 +178,6 @@ def test_an_interrupt_keeps_what_was_solved_and_a_second_driver_is_refused(tmp_p
 
 
 def test_a_driver_killed_again_and_again_ends_like_an_undisturbed_one(tmp_path):
-    """Row 29."""
     study, folder = toy_study(tmp_path, model={"nap": 0.1}, ensemble={"price": list(range(1, 41))}), tmp_path / "run"
     for delay in (0, 0.45, 0.95):
         before = solved(folder)
@@ -201,7 +193,7 @@ def test_a_driver_killed_again_and_again_ends_like_an_undisturbed_one(tmp_path):
 
 
 def test_a_full_disk_stops_the_run_and_marks_nothing_wrongly(tmp_path):
-    """Row 29. A limit on the size of files fails the writes of values, and lets those of the status through."""
+    """A limit on the size of files fails the writes of values, and lets those of the status through."""
     load = dict(zip(map(str, range(40)), np.random.default_rng(0).uniform(1, 2, (40, 24)), strict=True))
     study = toy_study(
         tmp_path, load, {"folder": str(tmp_path), "trouble": "wait"}, [], ensemble={"price": list(range(1000, 1060))}
@@ -218,7 +210,7 @@ def test_a_full_disk_stops_the_run_and_marks_nothing_wrongly(tmp_path):
 
 
 def test_ten_thousand_cases(tmp_path):
-    """Row 31. With no imports allowed and the plant at its limit, presolve alone solves each case."""
+    """With no imports allowed and the plant at its limit, presolve alone solves each case."""
     prices = np.arange(1.0, 5001)
     study = toy_study(
         tmp_path,
@@ -261,7 +253,7 @@ def test_regret_and_the_near_optimal_band(tmp_path):
 
 
 def test_gurobi_keeps_to_its_tokens(tmp_path):
-    """Row 32: each solving process has one environment."""
+    """Each solving process has one environment."""
     solver = {"name": "gurobi", "max_tokens": 2}
     study = toy_study(
         tmp_path, model={"folder": str(tmp_path), "nap": 0.2}, ensemble={"price": [1, 2, 3, 4]}, solver=solver
@@ -276,6 +268,20 @@ def test_a_missing_licence_stops_the_run_and_fails_no_case(tmp_path, monkeypatch
     with pytest.raises(RepsweepError, match="Gurobi has no licence"):
         run(toy_study(tmp_path, solver={"name": "gurobi"}), tmp_path / "run")
     assert labels(open_results(tmp_path / "run").status) == [["pending"] * 3]
+
+
+def test_a_broken_installation_stops_the_run_and_fails_no_case(tmp_path, monkeypatch):
+    monkeypatch.setattr("repsweep.jobs.slots._START", "import a_library_that_is_missing")
+    with pytest.raises(RepsweepError, match=r"(?s)could not start.*No module named 'a_library_that_is_missing'"):
+        run(toy_study(tmp_path), tmp_path / "run")
+    assert labels(open_results(tmp_path / "run").status) == [["pending"] * 3]
+
+
+def test_an_adaptive_cluster_that_starts_with_no_worker(tmp_path):
+    with LocalCluster(n_workers=0, threads_per_worker=1, **LOOPBACK) as cluster:
+        cluster.adapt(minimum=0, maximum=1)
+        with Client(cluster, set_as_default=False) as client:
+            assert (run(toy_study(tmp_path), tmp_path / "run", client=client).status == 1).all()
 
 
 def test_a_slurm_allocation_limits_the_machine(monkeypatch):

@@ -43,7 +43,6 @@ def test_a_line_loses_by_its_length_and_is_paid_for_once():
 
 
 def test_identical_days_need_only_one():
-    """Row 13."""
     year = one_region(np.tile(LOAD_DAY, 365), solar=np.tile(SUNNY_DAY, 365))
     (day,), (hourly,) = solve(year, n_periods=1), solve(year)
     assert day.cost == pytest.approx(hourly.cost, rel=1e-6)
@@ -57,7 +56,7 @@ def test_identical_days_need_only_one():
 
 
 def test_losses_do_not_count_towards_the_share():
-    """Row 15: with wind to spare and a battery that wastes half, thermal plants still give only a tenth."""
+    """With wind to spare and a battery that wastes half, thermal plants still give only a tenth."""
     inputs = one_region(np.full(24, 10), wind=np.repeat([1.0, 0.0], 12))
     (case,) = solve(inputs, [{"battery_efficiency": 0.5}])
     assert sum(case.energy[k, "here"] for k in ("gt", "ccgt", "coal")) == pytest.approx(0.1 * 87_600, rel=1e-6)
@@ -66,7 +65,6 @@ def test_losses_do_not_count_towards_the_share():
 
 
 def test_no_sun_and_a_constant_load_give_finite_results():
-    """Row 7."""
     inputs = one_region(np.full(240, 5), wind=np.random.default_rng(0).random(240), solar=np.zeros(240))
     (case,) = solve(inputs, n_periods=3)
     assert np.isfinite([case.cost, *case.capacity.values()]).all()
@@ -75,7 +73,6 @@ def test_no_sun_and_a_constant_load_give_finite_results():
 
 @pytest.mark.parametrize("timeline", [{"n_periods": 1, "period_hours": 288}, {"n_periods": 12, "storage": "linked"}])
 def test_a_timeline_that_loses_nothing_costs_what_the_benchmark_does(timeline):
-    """Row 9."""
     inputs = first_days(synthetic_year(), 12)
     (hourly,), (cyclic,) = solve(inputs), solve(inputs, n_periods=12)
     assert solve(inputs, **timeline)[0].cost == pytest.approx(hourly.cost, rel=1e-7)
@@ -83,7 +80,6 @@ def test_a_timeline_that_loses_nothing_costs_what_the_benchmark_does(timeline):
 
 
 def test_linked_storage_carries_ten_sunny_days_through_ten_dark_ones():
-    """Row 14."""
     inputs = one_region(np.full(480, 1.0), solar=np.repeat([1.0, 0.0], 240))
     (case,) = solve(inputs, [{"vre_share": 1.0}], n_periods=2, storage="linked")
     assert case.capacity["battery", "here"] == pytest.approx(240, rel=1e-6)

@@ -159,6 +159,12 @@ def test_auto_passes_over_builtin_where_its_border_would_be_huge():
     assert next(Solver(random_lp(0, n_steps=700)[0])._candidates()) == "builtin"
 
 
+def test_auto_keeps_piqp_from_the_sizes_that_crash_it(monkeypatch):
+    assert list(Solver(TEXTBOOK)._candidates()) == ["builtin", "piqp", "highs"]
+    monkeypatch.setattr("repsweep.solver.solve._LARGEST_FOR_PIQP", 3)
+    assert list(Solver(TEXTBOOK)._candidates()) == ["builtin", "highs"]
+
+
 def test_gurobi_explains_its_size_limit():
     lp = small(np.ones(2001), [1], [INF], np.zeros(2001), np.ones(2001))
     with pytest.raises(SolverUnavailable, match=r"2,001 columns.*GRB_LICENSE_FILE"):
@@ -179,7 +185,7 @@ def test_gurobi_explains_a_missing_licence(tmp_path, licence, advice):
 
 
 def test_gurobi_waits_for_a_token_server_that_comes_back(tmp_path):
-    """Row 32. No token server can be had, so its return is played by the licence that comes with gurobipy."""
+    """No token server can be had, so its return is played by the licence that comes with gurobipy."""
     (tmp_path / "down.lic").write_text("TOKENSERVER=127.0.0.1\nPORT=1\n")
     program = (
         "import os, threading, repsweep.solver.gurobi as g\n"

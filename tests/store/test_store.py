@@ -71,7 +71,6 @@ def test_everyday_xarray_works_on_it(plan):
 @pytest.mark.parametrize("array", ["cost", "capacity", "status", "message", "checksum"])
 @pytest.mark.parametrize("damage", ["truncated", "empty", "deleted"])
 def test_a_damaged_chunk_never_leaves_a_case_wrongly_done(plan, array, damage):
-    """Row 29."""
     whole = open_results(plan.run)
     chunk = next((plan.run / "results.zarr" / array).glob("0.0*"))
     if damage == "deleted":

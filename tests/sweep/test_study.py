@@ -20,7 +20,6 @@ def faults(**tables):
 
 
 def test_all_faults_come_together_with_their_places(tmp_path):
-    """Row 20."""
     path = tmp_path / "study.toml"
     path.write_text(
         '[model]\nname = "europe"\nvre_shar = 0.9\ndiscount_rate = 5\n'
@@ -45,7 +44,6 @@ def test_all_faults_come_together_with_their_places(tmp_path):
 
 
 def test_a_value_given_twice_counts_once():
-    """Row 20."""
     found = spec(
         ensemble={"wind_cost": [800, 800.0, 900]},
         aggregation=[
@@ -66,7 +64,6 @@ def test_a_value_given_twice_counts_once():
     ],
 )
 def test_a_billion_cases_are_refused_with_the_limit(tables):
-    """Row 20."""
     assert "1,000,000" in faults(**tables)
 
 

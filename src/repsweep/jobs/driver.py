@@ -10,6 +10,7 @@ import queue
 import secrets
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
@@ -28,6 +29,7 @@ from repsweep.status import Status
 from repsweep.sweep.case import Key, Outcome
 
 _TEND_SECONDS = 1.0
+_FETCHERS = 32
 _IDLE_SECONDS = 5.0
 _MARGIN = 1.5
 """A case starts only where there is time for this many times its forecast."""
@@ -76,7 +78,8 @@ class Driver:
         self._plugin = plugin(f"repsweep-{secrets.token_hex(6)}", pickle.dumps(plan.work), plan.work.time_limit)
         self._workers: dict[str, _Worker] = {}
         self._lost: list[_Worker] = []
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        self._fetchers = ThreadPoolExecutor(_FETCHERS)
         self._waiting: dict[Any, _Slot | _Worker] = {}
         self._serial = count()
         solver = plan.spec.settings.solver
@@ -96,12 +99,13 @@ class Driver:
                     due = time.monotonic() + _TEND_SECONDS
                 self._assign()
                 with suppress(queue.Empty):
-                    self._collect(self._finished.get(timeout=max(due - time.monotonic(), 0.01)))
+                    self._collect(*self._finished.get(timeout=max(due - time.monotonic(), 0.01)))
                     for _ in range(self._finished.qsize()):
-                        self._collect(self._finished.get_nowait())
+                        self._collect(*self._finished.get_nowait())
             self._report()
         finally:
             self._waiting.clear()
+            self._fetchers.shutdown(cancel_futures=True)
             with suppress(Exception):  # The cluster may be gone, and must not hide why we stopped.
                 self._client.sync(
                     self._client.scheduler.unregister_worker_plugin,
@@ -113,7 +117,7 @@ class Driver:
         key = f"{task.__name__}-{self._plugin.name[-12:]}{next(self._serial):020x}"
         future = self._client.submit(task, self._plugin.name, *arguments, key=key, workers=[address], retries=0)
         self._waiting[key] = owner
-        future.add_done_callback(self._finished.put)
+        future.add_done_callback(self._start_fetch)
         return future
 
     def _tend(self) -> None:
@@ -148,35 +152,38 @@ class Driver:
             if self._waiting.pop(future.key, None) is not None:
                 future.cancel()
 
-    def _collect(self, future: Future) -> None:
-        if (owner := self._waiting.pop(future.key, None)) is None:
-            return
-        worker = owner.worker if isinstance(owner, _Slot) else owner
+    def _start_fetch(self, future: Future) -> None:
+        with suppress(RuntimeError):  # The run has ended.
+            self._fetchers.submit(self._fetch, future)
+
+    def _fetch(self, future: Future) -> None:
+        """Bring a finished task's result, or its error, to the loop. Each takes a round trip, so many run at once."""
         try:
-            result = self._fetch(future, worker)
-        except (KilledWorker, FutureCancelledError):
-            self._lose(worker)
-            return
-        except Exception as error:
-            raise RepsweepError(
-                f"The Dask worker {worker.address} could not run repsweep's task: {error!r}. "
-                "Every worker needs the same version of repsweep."
-            ) from error
+            while future.key in self._waiting:
+                # Dask would wait for ever if the worker died just after finishing. The loop then gives the task up.
+                with suppress(TimeoutError):
+                    self._finished.put((future.key, future.result(timeout=2)))
+                    return
+        except BaseException as error:  # A cancellation is no Exception.
+            self._finished.put((future.key, error))
         finally:
             future.release()
-        if isinstance(owner, _Slot):
+
+    def _collect(self, key: Any, result: Any) -> None:
+        if (owner := self._waiting.pop(key, None)) is None:
+            return
+        worker = owner.worker if isinstance(owner, _Slot) else owner
+        if isinstance(result, KilledWorker | FutureCancelledError):
+            self._lose(worker)
+        elif isinstance(result, BaseException):
+            raise RepsweepError(
+                f"The Dask worker {worker.address} could not run repsweep's task: {result!r}. "
+                "Every worker needs the same version of repsweep."
+            ) from result
+        elif isinstance(owner, _Slot):
             self._release(owner, result)
         else:
             worker.facts, worker.slots = result, [_Slot(worker, number) for number in range(result.slots)]
-
-    def _fetch(self, future: Future, worker: _Worker) -> Any:
-        """A finished task's result. Dask would wait for ever if its worker died just after finishing."""
-        while True:
-            try:
-                return future.result(timeout=5)
-            except TimeoutError:
-                if worker.address not in self._client.nthreads():
-                    raise FutureCancelledError(future.key, "its worker is gone") from None
 
     def _release(self, slot: _Slot, outcomes: list[Outcome]) -> None:
         assert slot.group is not None

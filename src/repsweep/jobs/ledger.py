@@ -1,5 +1,6 @@
 """The state of every case of a run: what an outcome means, and when a case gets another try."""
 
+import sys
 import threading
 import time
 from collections import Counter, defaultdict
@@ -146,11 +147,15 @@ class Ledger:
                 pause = min(max(50 * (time.monotonic() - start), _SOONEST_WRITE_SECONDS), 10.0)
 
         writer = threading.Thread(target=write, daemon=True)
+        # Dask's event loop gives up the GIL at every message, and would wait 5 ms for the writer each time.
+        interval = sys.getswitchinterval()
+        sys.setswitchinterval(min(interval, 2e-4))
         writer.start()
         try:
             yield
         finally:
             stop.set()
+            sys.setswitchinterval(interval)
             for column in list(self._timed):
                 self._share_setup(column)
             self.store.flush()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from distributed import Client
+from distributed import Client, Future
 
 from repsweep.errors import InputError
 
@@ -59,9 +59,12 @@ class Pool:
 
     def __init__(self, client: Client) -> None:
         self.client = client
+        self._request: Future | None = None
 
     def tend(self, demand: Demand) -> None:
         """Start and release workers. Called about once a second."""
+        # An adaptive cluster starts no worker until it sees a task, and the driver sends none without a worker.
+        self._request = None if demand.connected else self._request or self.client.submit(int, pure=False)
 
     def seconds_left(self, worker: str) -> float:
         """Until a worker ends."""

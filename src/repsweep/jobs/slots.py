@@ -63,7 +63,7 @@ class _Child:
 
     def __init__(self, work: bytes) -> None:
         self.timeline: Any = None
-        self.busy = True
+        self.busy, self.ready = True, False
         self.verdict: Outcome | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - It lives as long as the process.
         self._log_start = 0
@@ -188,6 +188,7 @@ class Slots(WorkerPlugin):
                     child.kill(Outcome(Status.PENDING))
                 if (answer := self._await(child, end, float("inf"))) != READY:
                     return answer
+                child.ready = True
             if child.timeline != batch.timeline:
                 child.connection.send(batch.reduction)
                 child.timeline = batch.timeline
@@ -199,7 +200,12 @@ class Slots(WorkerPlugin):
             answer.log = child.log() if answer.status.failed else ""
             return answer
         except (EOFError, ConnectionError):
-            return self._children.pop(batch.slot).bury()
+            outcome = self._children.pop(batch.slot).bury()
+            if child and not child.ready and not outcome.blame and outcome.status.failed:
+                # Nothing of the case has run yet, so every other case would fail like this too.
+                outcome.fatal = True
+                outcome.message = f"A solving process could not start. {outcome.message}\n{outcome.log}".strip()
+            return outcome
         finally:
             if child is not None:
                 child.busy = False

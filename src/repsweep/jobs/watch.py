@@ -35,11 +35,11 @@ def look(run: Path, results: xr.Dataset | None = None, ask_slurm: bool = True) -
     results, run = open_results(run) if results is None else results, locate(run).parent
     notes = [coverage.SYNTHETIC] if results.attrs.get("synthetic") else []
     jobs = []
-    if ask_slurm and files.was_submitted(run):
+    if ask_slurm and files.was_submitted(run) and commands.available():
         try:
             jobs = [job for job in commands.jobs(run) if not job.ended]
         except commands.SlurmError as error:
-            notes.append(f"SLURM cannot be asked from here, so jobs are not shown: {error}")
+            notes.append(f"squeue fails, so jobs are not shown: {error}")
     driver, counts = files.live_driver(run), coverage.counts(results)
     progress = files.read_json(files.progress_path(run))
     if driver is not None:

@@ -63,6 +63,7 @@ def _link(
     periods, year = range(len(timeline.periods)), range(len(timeline.sequence))
     b.floor = Var(stores, periods, within=NonNegativeReals)
     b.ceiling = Var(stores, periods, within=NonNegativeReals)
+    b.end = Var(stores, periods, within=NonNegativeReals)
     b.above = Var(stores, year, within=NonNegativeReals)
 
     def balance(b: Any, s: Any, t: int) -> Any:
@@ -74,6 +75,10 @@ def _link(
         """level[t] ≤ ceiling."""
         return b.level[s, t] <= b.ceiling[s, timeline.period_of(t)]
 
+    def closing(b: Any, s: Any, k: int) -> Any:
+        """end = the period's last level. With this one row between them, the year's rows stay off the steps."""
+        return b.end[s, k] == b.level[s, timeline.periods[k][-1]]
+
     def headroom(b: Any, s: Any, d: int) -> Any:
         """ceiling + above[d] ≤ volume."""
         return b.ceiling[s, timeline.sequence[d]] + b.above[s, d] <= volume(s)
@@ -81,10 +86,12 @@ def _link(
     def carry(b: Any, s: Any, d: int) -> Any:
         """Each period starts where the one before it ended. The year's first follows its last."""
         before = (d - 1) % len(year)
-        end = b.level[s, timeline.steps_at(before)[-1]] + b.above[s, before]
-        return b.floor[s, timeline.sequence[d]] + b.above[s, d] == end
+        k, last = timeline.sequence[before], timeline.steps_at(before)[-1]
+        end = b.end[s, k] if last == timeline.periods[k][-1] else b.level[s, last]
+        return b.floor[s, timeline.sequence[d]] + b.above[s, d] == end + b.above[s, before]
 
     b.balance = Constraint(stores, steps, rule=balance)
     b.limit = Constraint(stores, steps, rule=limit)
+    b.closing = Constraint(stores, periods, rule=closing)
     b.headroom = Constraint(stores, year, rule=headroom)
     b.carry = Constraint(stores, year, rule=carry)

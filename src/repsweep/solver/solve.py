@@ -22,6 +22,8 @@ _BACKENDS = {
 _GENERAL_SECONDS_PER_ENTRY = 4e-7
 """An iteration of PIQP, for each entry of the matrix, on the same scale as the built-in solver's forecast."""
 _NEGLIGIBLE_SECONDS = 0.005
+_LARGEST_FOR_PIQP = 1_000_000
+"""Entries. On the two million of Europe's hourly year PIQP 0.7 crashes, which would end all falling back."""
 
 _VERDICTS = {
     Status.INFEASIBLE: "No design meets all the constraints.",
@@ -118,7 +120,8 @@ class Solver:
         if not self.constraints.integer.size:
             if self._builtin_is_fastest:
                 yield "builtin"
-            yield "piqp"
+            if self.constraints.matrix.nnz <= _LARGEST_FOR_PIQP:
+                yield "piqp"
         yield "highs"
 
     @cached_property

@@ -37,7 +37,12 @@ class Ensemble(NamedTuple):
 
 
 def read_ensemble(
-    schema: type[Parameters], fixed: Mapping[str, Any], swept: Mapping[str, Any], folder: Path, faults: Faults
+    schema: type[Parameters],
+    fixed: Mapping[str, Any],
+    swept: Mapping[str, Any],
+    folder: Path,
+    n_timelines: int,
+    faults: Faults,
 ) -> Ensemble | None:
     """The scenarios, each once, or None if the tables have faults."""
     for name in [name for name, value in fixed.items() if isinstance(value, list) and name in schema.model_fields]:
@@ -45,8 +50,8 @@ def read_ensemble(
         fixed = {key: value for key, value in fixed.items() if key != name}
     base = faults.check("[model]", schema, fixed, ("name", "data"))
     axes = [axis for key, value in swept.items() if (axis := _axis(key, value, schema, folder, faults))]
-    if (count := math.prod(map(len, axes))) > MOST_CASES:
-        faults.add("[ensemble]", f"it gives {count:,} scenarios, and a study may have {MOST_CASES:,} cases.")
+    if (count := math.prod(map(len, axes)) * n_timelines) > MOST_CASES:
+        faults.add("[ensemble]", f"the study has {count:,} cases, and the limit is {MOST_CASES:,}. Use fewer values.")
         return None
     keys = [list(dict.fromkeys(key for _, values in axis for key in values if key != NAME)) for axis in axes]
     names = tuple(key for own in keys for key in own)

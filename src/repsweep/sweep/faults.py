@@ -53,12 +53,11 @@ class Faults:
 
     def __init__(self, file: str) -> None:
         self._file = file
-        self._found: list[str] = []
+        self._found: dict[str, None] = {}
 
     def add(self, place: str, message: str) -> None:
         """Note a fault, once."""
-        if (fault := f"{self._file}: {place}{': ' if place else ''}{message}") not in self._found:
-            self._found.append(fault)
+        self._found[f"{self._file}: {place}{': ' if place else ''}{message}"] = None
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:

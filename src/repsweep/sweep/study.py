@@ -11,7 +11,7 @@ from repsweep.errors import suggest
 from repsweep.model.base import Model
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.ensemble import Ensemble, read_ensemble
-from repsweep.sweep.faults import MOST_CASES, Faults, plain, read_toml
+from repsweep.sweep.faults import Faults, plain, read_toml
 from repsweep.sweep.settings import Settings, read_settings
 
 _TABLES = ("model", "ensemble", "aggregation", *Settings._fields)
@@ -69,19 +69,17 @@ class Study:
             if not isinstance(data, str):
                 faults.add(f"[model] data = {data!r}", "it must be one name or path, in quotes.")
         swept = faults.table("[ensemble]", tables.get("ensemble", {}))
-        ensemble = read_ensemble(model.parameters, fixed, swept, folder, faults) if model else None
         timelines = _read_timelines(tables.get("aggregation", []), model or Model, faults)
         settings = read_settings(tables, faults)
+        n_timelines = len(timelines) + (settings is None or settings.benchmark.solve)
+        ensemble = read_ensemble(model.parameters, fixed, swept, folder, n_timelines, faults) if model else None
         faults.raise_any()
+        if n_timelines == 0:
+            raise InputError(
+                f"{file}: there is nothing to solve. Add an [[aggregation]] table, or solve the benchmark."
+            )
         assert ensemble is not None
         assert settings is not None
-
-        n_timelines = len(timelines) + settings.benchmark.solve
-        if n_timelines == 0:
-            faults.add("", "there is nothing to solve. Add an [[aggregation]] table, or solve the benchmark.")
-        if (n_cases := len(ensemble.rows) * n_timelines) > MOST_CASES:
-            faults.add("", f"the study has {n_cases:,} cases, and the limit is {MOST_CASES:,}. Use fewer values.")
-        faults.raise_any()
         self._spec = Spec(file, folder, tables, source, data, ensemble, timelines, settings)
 
     def __repr__(self) -> str:

@@ -42,7 +42,7 @@ def finish(folder, seconds=240):
 
 
 def test_begun_here_cancelled_there_and_finished_there(tmp_path):
-    """Also row 25, a site that takes memory by the CPU, and rows 28 and 30."""
+    """On a site that takes memory by the CPU. Meanwhile a second driver and a stranger's client are refused."""
     tmp_path /= "it's 100% $HOME"
     site = {key: value for key, value in SITE.items() if key != "memory"} | {"memory_per_cpu": "700MB"}
     run(toy_study(tmp_path, model={"folder": str(tmp_path)}), tmp_path / "run")
@@ -81,7 +81,6 @@ def test_begun_here_cancelled_there_and_finished_there(tmp_path):
 
 
 def test_a_case_loses_its_job_five_times_and_then_its_driver(tmp_path):
-    """Rows 21 and 23."""
     folder = submit(tmp_path, SITE | {"cores": 3}, {"trouble": "wait"}, n_periods=[])
     for count, blow in enumerate(["cancel", "pre-empt", "cancel", "node down", "cancel", "kill the driver"], 1):
         until(lambda count=count: len(attempts(tmp_path)) == count)
@@ -104,7 +103,6 @@ def test_a_case_loses_its_job_five_times_and_then_its_driver(tmp_path):
     ("change", "clue"), [({"partition": "absent"}, "nvalid partition"), ({"memory": "1TB"}, "emory")]
 )
 def test_slurms_refusal_is_shown(tmp_path, change, clue):
-    """Row 25."""
     done = repsweep("submit", toy_study(tmp_path, slurm=SITE | change), cwd=tmp_path)
     assert (done.returncode, clue in done.stderr, slurm.queue()) == (2, True, [])
     assert not (tmp_path / "runs").exists()
@@ -114,7 +112,6 @@ def test_slurms_refusal_is_shown(tmp_path, change, clue):
     ("key", "clue"), [("worker_interface", "never connected"), ("scheduler_interface", "no such network")]
 )
 def test_a_wrong_interface_gives_a_diagnosis(tmp_path, key, clue):
-    """Row 26."""
     folder = submit(tmp_path, SITE | {key: "ib9"})
     until(lambda: not slurm.queue())
     said = repsweep("status", folder).stdout
@@ -122,7 +119,7 @@ def test_a_wrong_interface_gives_a_diagnosis(tmp_path, key, clue):
 
 
 def test_jobs_follow_the_work(tmp_path):
-    """Row 24: with the queue full, jobs wait and are not sent again; with one case left, the others go."""
+    """With the queue full, jobs wait and are not sent again; with one case left, the others go."""
     slurm.call("sbatch", "-J", "hog", "-w", "n2", "--exclusive", "-o", "/dev/null", "--wrap", "sleep 600")
     folder = submit(
         tmp_path, SITE | {"max_jobs": 3}, {"nap": 3}, n_periods=[], ensemble={"trouble": ["wait", *map(str, range(40))]}
@@ -145,7 +142,7 @@ def test_jobs_follow_the_work(tmp_path):
 
 @pytest.mark.slow
 def test_walltimes_of_one_minute(tmp_path):
-    """Row 22. Drivers and workers run out of time again and again, and one case can never fit."""
+    """Drivers and workers run out of time again and again, and one case can never fit."""
     site = SITE | {"walltime": "00:01:00", "driver_walltime": "00:02:00", "max_jobs": 1}
     folder = submit(tmp_path, site, {"nap": 15}, n_periods=[], ensemble={"trouble": [*map(str, range(12)), "hang"]})
     results = finish(folder, 900).squeeze("timeline")
@@ -170,7 +167,7 @@ def test_a_pre_empted_driver_comes_back(tmp_path):
 
 @pytest.mark.slow
 def test_trouble_on_the_cluster_fails_alone_and_can_be_retried(tmp_path):
-    """Row 27. No job is lost to memory, and a case that does end its job is given up."""
+    """No job is lost to memory, and a case that does end its job is given up."""
     troubles = ["", "hold the GIL", "hang", "crash", "eat memory", "kill its worker"]
     study = {"n_periods": [], "ensemble": {"trouble": troubles}, "solver": {"time_limit": 10}}
     results = finish(submit(tmp_path, SITE | {"cores": 1}, **study), 400).squeeze("timeline")
@@ -183,7 +180,7 @@ def test_trouble_on_the_cluster_fails_alone_and_can_be_retried(tmp_path):
 
 @pytest.mark.slow
 def test_soak(tmp_path, europe8_folder):
-    """Row 29, on real data: two dozen blows at random, and the store equals an undisturbed run's to the last bit."""
+    """On real data: two dozen blows at random, and the store equals an undisturbed run's to the last bit."""
     study = {
         "model": {"name": "europe"},
         "ensemble": {"wind_cost": [800, 1000, 1200], "solar_cost": [300, 600, 900], "battery_cost": [75, 150, 225]},

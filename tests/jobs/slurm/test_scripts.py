@@ -61,6 +61,5 @@ def test_a_path_is_never_run_as_a_command(tmp_path):
     ],
 )
 def test_what_cannot_work_is_refused(tmp_path, tables, clue):
-    """Row 22."""
     done = dry_run(tmp_path, **tables)
     assert (done.returncode, clue in done.stderr) == (2, True)

@@ -29,8 +29,10 @@ from repsweep.jobs.slurm.scripts import Scripts
 _POLL_SECONDS = 5
 _ENDING_SECONDS = 5
 """Solves end this long before their job does, so that their outcome still gets home."""
-_USABLE_SHARE = 0.6
-"""Of the walltime, a fresh job is counted on for this much. The rest is for starting."""
+_FRESH_SHARE = 0.9
+"""A job counts as fresh while it has this share of the time that the latest one had when its worker connected."""
+_DRIVER_SHARE = 0.6
+"""Of a driver's walltime, this much is counted on. The rest is for its workers' wait in the queue."""
 _WORTH_A_SLOT_SECONDS = 15
 _SILENT_SECONDS = 300
 """A job that has run this long without its worker connecting never will."""
@@ -84,6 +86,7 @@ class _Member:
     end: float = 0.0
     running_since: float | None = None
     connected: bool = False
+    timed: bool = False
     lost_at: float | None = None
 
 
@@ -95,7 +98,7 @@ class SlurmPool(Pool):
         self._cluster, self._scripts, self._login = cluster, scripts, login
         self.dashboard = cluster.scheduler.link
         self._driver_seconds = commands.seconds(scripts.settings.driver_walltime or scripts.settings.walltime or "")
-        self.longest_seconds = _USABLE_SHARE * min(scripts.seconds, self._driver_seconds)
+        self.longest_seconds = min(_FRESH_SHARE * scripts.seconds, _DRIVER_SHARE * self._driver_seconds)
         self._members: dict[str, _Member] = {}
         self._gone: dict[str, _Member] = {}
         self._names = (f"{commands.own_job()}.{number}" for number in count())
@@ -132,6 +135,10 @@ class SlurmPool(Pool):
                 member.lost_at, self._polled = now, -math.inf
         if now - self._polled < _POLL_SECONDS or not self._poll():
             return
+        for member in self._members.values():
+            if member.connected and member.end and not member.timed:
+                member.timed, fresh = True, max(member.end - _ENDING_SECONDS - now, 1)
+                self.longest_seconds = min(_FRESH_SHARE * fresh, _DRIVER_SHARE * self._driver_seconds)
         self._release([name for name, member in self._members.items() if self._is_over(member)])
         if demand.starved:
             if self._driver_end - now < min(self.longest_seconds + _ENDING_SECONDS, self._scripts.seconds):
