@@ -15,6 +15,8 @@ _BATCH_SECONDS = 0.5
 _LARGEST_BATCH = 200
 _LADDER_SHARE = 0.1
 """Of the whole work, at most this goes to the coarse envelope that comes first."""
+_LONG_POLE = 2
+"""A column that would take this many times as long as the rest of the run gets help before others start."""
 _WORTH_A_BUILD = 12
 """A slot joins others on a column at once only if it will solve for this many times as long as it compiles."""
 
@@ -92,7 +94,7 @@ class Backlog:
                 time.monotonic() - group.taken_at - max(self._forecast.seconds(group.column), _BATCH_SECONDS) - build
             )
             if (left := work / group.active + max(overdue, 0)) > build:
-                if left > horizon:
+                if left > _LONG_POLE * horizon:
                     return group
                 best, most = (group, left) if left > most else (best, most)
         return best

@@ -46,7 +46,7 @@ class Outcome:
         results: The stage's arrays, if it is optimal.
         solve_seconds: The solver's time on this case alone.
         setup_seconds: Its time on what later cases with the same constraints share.
-        build_seconds: The time in Pyomo.
+        model_seconds: The time in Pyomo on this case's own costs.
         log: The last of what the solving process printed, if the case failed.
         fatal: Whether every other case would fail in the same way.
         blame: For a failure that may not be the case's own, what ran short: "memory", "walltime" or "process".
@@ -58,7 +58,7 @@ class Outcome:
     solver: str = ""
     solve_seconds: float = float("nan")
     setup_seconds: float = 0.0
-    build_seconds: float = 0.0
+    model_seconds: float = 0.0
     iterations: float = float("nan")
     gap: float = float("nan")
     peak_memory_mb: float = float("nan")

@@ -56,12 +56,14 @@ class Forecast:
         return self._is_measured[self._position[column]]
 
     def observe(self, key: Key, outcome: Outcome) -> None:
-        """Learn from a solved case. It counts after the next `refresh`."""
+        """Learn from a solved case. It counts after the next `refresh`, or at once if it is a first long one."""
         if outcome.status == Status.OPTIMAL:
             at = self._position[key.stage, key.column]
-            self._seconds[at] += outcome.solve_seconds + outcome.build_seconds * (not outcome.setup_seconds)
+            self._seconds[at] += outcome.solve_seconds + outcome.model_seconds
             self._count[at] += 1
             self._peak[at] = np.fmax(self._peak[at], outcome.peak_memory_mb)
+            if self._count[at] == 1 and self._seconds[at] > 1:
+                self.refresh()
 
     def recall(self, stage: str, stored: Mapping[str, np.ndarray]) -> None:
         """Learn from a stage's stored cases. `stored` has its `RECALLED` arrays."""

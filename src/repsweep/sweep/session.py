@@ -63,13 +63,14 @@ class Session:
             return Outcome(Status.ERROR, str(error), solver=self._work.solver, fatal=error.for_every_problem)
 
     def _solve(self, case: Case, threads: int, on_built: Callable[[], None]) -> Outcome:
-        work, start = self._work, time.monotonic()
+        work = self._work
         with work.source.blamed():
             parameters = self._model.parameters(**{**work.base, **case.swept})
-            question = QUESTIONS[case.key.stage](self._compiled(parameters), parameters, case.given)
+            instance, start = self._compiled(parameters), time.monotonic()
+            question = QUESTIONS[case.key.stage](instance, parameters, case.given)
         if self._solver is None or self._solver.constraints is not question.constraints:
             self._solver = Solver(question.constraints, work.solver)
-        build_seconds = time.monotonic() - start
+        model_seconds = time.monotonic() - start
         on_built()
         solution = self._solver.solve(question.cost, work.time_limit, threads)
         outcome = Outcome(
@@ -78,7 +79,7 @@ class Session:
             solver=solution.solver,
             solve_seconds=solution.seconds - solution.setup_seconds,
             setup_seconds=solution.setup_seconds,
-            build_seconds=build_seconds,
+            model_seconds=model_seconds,
             iterations=solution.iterations,
             gap=solution.gap,
         )

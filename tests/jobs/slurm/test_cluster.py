@@ -41,7 +41,7 @@ def finish(folder, seconds=240):
     return open_results(folder)
 
 
-def test_begun_here_cancelled_there_and_finished_there(tmp_path):
+def test_a_run_moves_between_this_machine_and_the_cluster(tmp_path):
     """On a site that takes memory by the CPU. Meanwhile a second driver and a stranger's client are refused."""
     tmp_path /= "it's 100% $HOME"
     site = {key: value for key, value in SITE.items() if key != "memory"} | {"memory_per_cpu": "700MB"}
@@ -78,6 +78,8 @@ def test_begun_here_cancelled_there_and_finished_there(tmp_path):
     assert (folder / "report.html").exists()
     assert not (folder / "slurm/keys").exists()
     assert "nothing was submitted" in repsweep("submit", tmp_path / "study.toml", "-o", folder).stdout
+    wider = toy_study(tmp_path, model={"folder": str(tmp_path)}, n_periods=[3], **study)
+    assert int((run(wider, folder).status == 1).sum()) == 8
 
 
 def test_a_case_loses_its_job_five_times_and_then_its_driver(tmp_path):
