@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from repsweep.aggregation.methods import METHODS, Method
-from repsweep.errors import suggest
+from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.ensemble import Ensemble, read_ensemble
