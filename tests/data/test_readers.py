@@ -43,7 +43,7 @@ def test_all_faults_of_a_folder_come_together(europe8_folder, tmp_path):
     [
         "name,cost\nÎle,1.5\nNA,20\n".encode(),
         "\ufeffName;Cost;\r\nÎle;1,5;\r\n;;\r\nNA;20;\r\n".encode(),
-        "My costs\n\n# a remark\nname\tcost\n Île \t1.50\nNA\t2e1".encode("utf-16"),
+        "My costs\n\n# a remark\nname\tcost\n Île \t1.50\nNA\t2e1\n```".encode("utf-16"),
         'name, cost\r"Île", "1,5"\r"NA", +20\r'.encode(),
     ],
 )

@@ -125,10 +125,11 @@ def test_named_scenarios_combine_with_lists(tmp_path):
 
 
 def test_faults_of_a_scenario_table_name_their_lines(tmp_path):
-    (tmp_path / "s.csv").write_text("name,wind_cost,solar_cst\na,cheap,1\na,1,1\n")
+    (tmp_path / "s.csv").write_text("name,wind_cost,solar_cst\na,cheap,1\na,1,1\nTotal,1,2\n")
     said = faults(folder=tmp_path, ensemble={"table": "s.csv"})
     assert "Did you mean 'solar_cost'?" in said
     assert "line 2, column 'wind_cost': 'cheap' is not a number" in said
+    assert "line 4: 'Total' looks like a spreadsheet's footer" in said
     assert "2 rows are named 'a'" in said
 
 

@@ -64,8 +64,8 @@ class Sheet(NamedTuple):
 def read_sheet(path: Path, known: set[str]) -> Sheet:
     """Read a table whose header is the first row that has a `known` name, in any letter case.
 
-    Commas, semicolons, tabs or bars may separate cells. Titles above the header, `#` lines, empty rows and
-    empty columns are passed over.
+    Commas, semicolons, tabs or bars may separate cells. Titles above the header, `#` lines, Markdown fences,
+    empty rows and empty columns are passed over.
     """
     text, wanted = read_text(path), {name.lower() for name in known}
 
@@ -73,7 +73,7 @@ def read_sheet(path: Path, known: set[str]) -> Sheet:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
             for raw in reader:
-                if any(row := list(map(str.strip, raw))) and row[0][:2] not in ("#", "# "):
+                if any(row := list(map(str.strip, raw))) and row[0][:2] not in ("#", "# ", "``"):
                     yield reader.line_num, row
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None

@@ -43,6 +43,8 @@ def read_scenarios(path: Path, schema: type[Parameters]) -> list[tuple[str, dict
         scenarios.append((f"{path}, line {line}", values))
     names = Counter(values[NAME] for _, values in scenarios if NAME in values)
     faults += [f"{path}: {n} rows are named {name!r}. Give each its own name." for name, n in names.items() if n > 1]
+    if len(scenarios) > 2 and (last := scenarios[-1][1].get(NAME, "")).lower() in ("total", "sum", "average"):
+        faults.append(f"{scenarios[-1][0]}: {last!r} looks like a spreadsheet's footer. Remove the row, or rename it.")
     if faults:
         raise InputError(*faults)
     return scenarios
