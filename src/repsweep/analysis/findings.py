@@ -117,10 +117,10 @@ def _flatness(results: xr.Dataset, at: int) -> list[str]:
         if str(name).endswith("_outside") and (count := int(array.count())):
             words = str(name).removesuffix("_outside").replace(REGIONAL, "regional ", 1)
             if beyond := int(array.sum()):
-                outside.append(f"{words} ({beyond} of {count})")
+                outside.append(f"{words} ({beyond} of {count} explored)")
             else:
                 inside.append(words)
     parts = [f"the errors in {_listed(inside)} lie inside it, so a flat optimum can explain them"] if inside else []
-    parts += [f"those in {_listed(outside)} fall outside it: these designs are wrong"] if outside else []
+    parts += [f"the errors in {_listed(outside)} fall outside it: these designs are wrong"] if outside else []
     band = f"the range of sizes that cost within {100 * flat.attrs['slack']:g} % of the optimum"
     return [f"Set against {band}, at {days(results)[at]:g} days: {'; '.join(parts)}."] if parts else []

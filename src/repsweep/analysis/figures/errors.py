@@ -79,8 +79,13 @@ def plot_regional(
     for number, (family, members) in enumerate(groups.items()):
         x, y = np.broadcast_arrays(size[members, None], ratio[members])
         known, colour = np.isfinite(y), style.colour(number)
-        many = known.sum() > style.MOST_VECTOR_POINTS / 4
-        dots: Any = {"markersize": 1.6 if many else 3.5, "markeredgewidth": 0, "alpha": 0.3, "rasterized": many}
+        many = known.sum() > style.MOST_VECTOR_POINTS / 2
+        dots: Any = {
+            "markersize": 1.6 if len(members) > 40 else 3.5,
+            "markeredgewidth": 0,
+            "alpha": 0.3,
+            "rasterized": many,
+        }
         ax.plot(x[known], y[known], style.MARKERS[number % len(style.MARKERS)], color=colour, **dots)
         for bound, label in ((np.fmin, family), (np.fmax, None)):
             label = style.literal(label) if label and len(groups) > 1 else None
@@ -181,7 +186,9 @@ def _finish_ratio(ax: "Axes", results: xr.Dataset, name: str, reference: Referen
         if f"{name}_band" in flat and (band := flat[f"{name}_band"]).notnull().all("bound").any():
             # What lies outside the widest band is outside every scenario's and region's.
             ends = 1 + float(band.min()), 1 + float(band.max())
+            explored = int(np.isfinite(band.to_numpy()).reshape(len(band), -1).any(axis=1).sum())
             label = f"within {100 * flat.attrs['slack']:g} % of the least cost"
+            label += f" ({explored} of {len(band)} scenarios)" if explored < len(band) else ""
             ax.axhspan(
                 max(ends[0], -1e6),
                 min(ends[1], 1e6),
@@ -199,4 +206,5 @@ def _finish_ratio(ax: "Axes", results: xr.Dataset, name: str, reference: Referen
         ticks = [n for n in (0, 0.5, 1, 1.5, 2, 5, 10, 30, 100, 1000, 10000) if n <= high]
         ax.set_yticks(ticks, [f"{n:g}" for n in ticks])
         ax.set_ylim(-0.05, 1.3 * high)
+        ax.set_ylabel(f"{ax.get_ylabel()}\nlogarithmic above 2")
     style.legend(ax, "lower right" if 1 - low > high - 1 else "upper right")
