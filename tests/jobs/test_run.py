@@ -252,6 +252,19 @@ def test_regret_and_the_near_optimal_band(tmp_path):
         run(toy_study(tmp_path, **tables | {"redispatch": {"voll": 20}}), tmp_path / "run")
 
 
+def test_a_regional_band_and_the_report_of_every_stage(tmp_path):
+    """The optimum costs 600 and nothing can be imported, so a slack of 60 buys 0.6 GW more, in either region."""
+    load = {"a": np.repeat([1.0, 1.0, 4.0], 24), "=b": np.full(72, 2.0)}
+    study = toy_study(tmp_path, load, {"imports": 0}, near_optimal={"slack": 0.1, "regional": True}, redispatch={})
+    assert repsweep("run", study, "-o", tmp_path / "run").returncode == 0
+    flat = analysis.near_optimal(open_results(tmp_path / "run")).squeeze("scenario")
+    assert flat.regional_plant_band.values == pytest.approx(np.array([[0, 0], [0.15, 0.3]]), abs=1e-5)
+    assert flat.regional_plant_outside.sel(n_periods=1).values.tolist() == [1, 0]
+    page = (tmp_path / "run" / "report.html").read_text()
+    assert "at 2 days: the errors in plant and regional plant lie inside it" in page
+    assert 'alt="regret"' in page
+
+
 def test_gurobi_keeps_to_its_tokens(tmp_path):
     """Each solving process has one environment."""
     solver = {"name": "gurobi", "max_tokens": 2}
