@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from repsweep.analysis import coverage
 from repsweep.analysis.labels import coordinates
 from repsweep.status import Status
 
@@ -26,8 +27,11 @@ def write_netcdf(results: xr.Dataset, path: Path) -> None:
 def write_csv(results: xr.Dataset, path: Path) -> None:
     """A row for each number, with its case, labels and unit. A case without numbers keeps one row, for its status."""
     stages = json.loads(results.attrs["stages"])
+    prefix = coverage.stages(results)
     arrays = {
-        name: stage for stage, own in stages.items() for name in (*own["results"], *(_key(stage, r) for r in _RECORD))
+        name: stage
+        for stage, own in stages.items()
+        for name in (*own["results"], *(prefix[stage] + r for r in _RECORD))
     }
     case_dims = list(dict.fromkeys(["scenario", *(own["dim"] for own in stages.values())]))
     label_dims = list(dict.fromkeys(str(dim) for name in arrays for dim in results[name].dims[2:]))
@@ -48,10 +52,10 @@ def write_csv(results: xr.Dataset, path: Path) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         pd.DataFrame(columns=header).to_csv(file, index=False)
         for name, stage in arrays.items():
-            values, status = results[name].to_numpy(), results[_key(stage, "status")].to_numpy()
+            values, status = results[name].to_numpy(), results[prefix[stage] + "status"].to_numpy()
             kept = ~np.isnan(values)
             if name == stages[stage]["results"][0]:
-                kept |= results[_key(stage, "in_study")].to_numpy()
+                kept |= results[prefix[stage] + "in_study"].to_numpy()
             at = np.nonzero(kept)
             columns: dict[str, Any] = {
                 coordinate: column[index]
@@ -61,16 +65,12 @@ def write_csv(results: xr.Dataset, path: Path) -> None:
             columns |= {
                 "data": _text(results.attrs["data"]),
                 "status": labels[status[at[:2]]],
-                "solver": results[_key(stage, "solver")].to_numpy()[at[:2]],
+                "solver": results[prefix[stage] + "solver"].to_numpy()[at[:2]],
                 "variable": name,
                 "value": values[at],
                 "unit": _text(results[name].attrs.get("units", "")),
             }
             pd.DataFrame(columns).reindex(columns=header).to_csv(file, index=False, header=False)
-
-
-def _key(stage: str, record: str) -> str:
-    return f"{stage}_{record}" if stage else record
 
 
 def _text(value: str) -> str:

@@ -8,10 +8,17 @@ import xarray as xr
 
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.flatness import near_optimal
-from repsweep.analysis.labels import Selector, days, find_reference, timeline_names, typical_timeline
+from repsweep.analysis.labels import (
+    Selector,
+    days,
+    find_reference,
+    mean_solve_seconds,
+    timeline_names,
+    typical_timeline,
+)
 from repsweep.analysis.quantities import REGIONAL
 from repsweep.analysis.sources import complete_timelines, variance_shares
-from repsweep.analysis.tables import NOT_REACHED, percent
+from repsweep.analysis.tables import NO_RESULTS, NOT_REACHED, percent
 from repsweep.errors import InputError
 
 
@@ -19,11 +26,11 @@ def findings(results: xr.Dataset, table: pd.DataFrame, reference: Selector = Non
     """The findings, most important first. `table` is the run's summary."""
     chosen, deviations = find_reference(results, reference), deviation(results, reference)
     at = typical_timeline(results, but=chosen.position)
-    if at == chosen.position or table.empty or table["note"].eq("no results").all():
+    if at == chosen.position or table.empty or table["note"].eq(NO_RESULTS).all():
         return [f"No reduced timeline can be compared with {chosen.name} yet."]
     errors = {str(name): worst(array) for name, array in deviations.data_vars.items()}
     said = _size_of_error(results, errors, at, chosen.name) + _days_needed(table)
-    seconds = results["solve_seconds"].where(results["cost"].notnull()).mean("scenario").to_numpy()
+    seconds = mean_solve_seconds(results)
     if np.isfinite(ratio := seconds[chosen.position] / seconds[at]):
         said.append(
             f"A case takes {seconds[at]:.2g} s with {days(results)[at]:g} days, "

@@ -107,6 +107,11 @@ def days(results: xr.Dataset) -> np.ndarray:
     return results["modelled_hours"].to_numpy() / 24
 
 
+def mean_solve_seconds(results: xr.Dataset) -> np.ndarray:
+    """The mean time of each timeline's solved cases."""
+    return results["solve_seconds"].where(results["cost"].notnull()).mean("scenario").to_numpy()
+
+
 class Reference(NamedTuple):
     """The timeline that the others are compared with."""
 

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from repsweep.analysis.deviations import Thresholds, deviation, worst
-from repsweep.analysis.labels import Selector, as_results, days, families
+from repsweep.analysis.labels import Selector, as_results, days, families, mean_solve_seconds
 from repsweep.errors import InputError
 
 NOT_REACHED = "not reached"
@@ -42,10 +42,7 @@ def summary(
         )
     results = as_results(results)
     deviations = deviation(results, reference, thresholds)
-    size, seconds = (
-        days(results),
-        results["solve_seconds"].where(results["cost"].notnull()).mean("scenario").to_numpy(),
-    )
+    size, seconds = days(results), mean_solve_seconds(results)
     compared = deviations["cost"].notnull().to_numpy()
     partial = (results["in_study"].to_numpy() & ~compared).any(axis=0)
     errors = {str(name): (worst(array), worst(array, quantile)) for name, array in deviations.data_vars.items()}

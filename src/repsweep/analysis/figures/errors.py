@@ -16,6 +16,7 @@ from repsweep.analysis.labels import (
     families,
     find_reference,
     largest_family,
+    mean_solve_seconds,
 )
 from repsweep.analysis.quantities import REGIONAL, choose, measure, title
 from repsweep.errors import InputError
@@ -101,7 +102,7 @@ def plot_solve_time(results: xr.Dataset, ax: "Axes | None" = None, *, reference:
     chosen, deviations = find_reference(results, reference), deviation(results, reference)
     family, members = largest_family(results, chosen.position)
     ax = style.axes(ax, results, "error against solve time", filter(None, [family]))
-    seconds = results["solve_seconds"].where(results["cost"].notnull()).mean("scenario").to_numpy()
+    seconds = mean_solve_seconds(results)
     members = members[np.isfinite(worst(deviations["cost"])[members])]
     if not members.size:
         return style.say(ax, _NOTHING)
