@@ -19,8 +19,8 @@ from statistics import median
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from repsweep import Timeline
-from repsweep.aggregation.methods import Aggregator, Ward
-from repsweep.aggregation.timeline import Reduction
+from repsweep.aggregation.methods import Ward
+from repsweep.aggregation.reduction import Reduction
 from repsweep.model.instance import Instance
 from repsweep.model.registry import ModelSource
 from repsweep.solver.problem import SolverName
@@ -34,7 +34,7 @@ def solve(size: str, name: SolverName, parent: Connection) -> None:
     if size == "hourly":
         reduction = Reduction.first(inputs.n_steps)
     else:
-        reduction = Ward(n_periods=int(size), storage="cyclic").reduce(Aggregator(model().features(inputs), 1.0))
+        reduction = Ward(n_periods=int(size), storage="cyclic").reduce(source.aggregator(inputs, model.parameters()))
     instance = Instance(model, Timeline(inputs, reduction), model.parameters())
     cost, _ = instance.cost(model.parameters())
     prepare(name)

@@ -31,7 +31,7 @@ def test_the_predictor_is_the_newton_step(seed):
     border = Border(form, blocks, packing)
     newton, c = Newton(packing, border), form.cost(presolved.cost(cost))
     newton.use_threads(1)
-    newton.start(c)
+    newton.start(c, np.zeros(len(c)))
     x, _, _ = newton.solution(*form.matrix.shape)
 
     # At the start y = 0, and each product is 9 times its weight.

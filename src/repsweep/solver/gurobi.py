@@ -63,8 +63,8 @@ def warm_up() -> None:
 class Gurobi:
     """Crossover is off, so that a flat optimum gives the middle of its face, as the other solvers do."""
 
-    def __init__(self, constraints: Constraints) -> None:
-        self._lp = constraints
+    def __init__(self, constraints: Constraints, start: np.ndarray | None = None) -> None:
+        self._lp, self._start = constraints, start
 
     def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
         try:
@@ -80,6 +80,8 @@ class Gurobi:
         kinds = np.full(len(cost), _GRB.CONTINUOUS)
         kinds[lp.integer] = _GRB.INTEGER
         x = model.addMVar(len(cost), lb=lp.lower, ub=lp.upper, obj=cost, vtype=kinds)
+        if self._start is not None:
+            x.Start = self._start
         equal = lp.row_lower == lp.row_upper
         sides = (
             (equal, "=", lp.row_lower),
@@ -109,6 +111,8 @@ class Gurobi:
             outcome = {_GRB.OPTIMAL: _GRB.UNBOUNDED, _GRB.INF_OR_UNBD: _GRB.INFEASIBLE}.get(optimise(), model.Status)
         status = _STATUS.get(outcome, Status.NUMERICAL)
         iterations = model.BarIterCount + int(model.IterCount)
+        if status == Status.TIME_LIMIT and lp.integer.size and model.SolCount:
+            return Answer(status, x.X, iterations=iterations, bound=model.ObjBound)
         if status != Status.OPTIMAL:
             return Answer(status, iterations=iterations, message=f"Gurobi ended with status {outcome}.")
         if lp.integer.size:

@@ -24,8 +24,8 @@ _STATUS = {
 class Highs:
     """Crossover is off, so that a flat optimum gives the middle of its face, as the other solvers do."""
 
-    def __init__(self, constraints: Constraints) -> None:
-        self._lp = constraints
+    def __init__(self, constraints: Constraints, start: np.ndarray | None = None) -> None:
+        self._lp, self._start = constraints, start
 
     def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
         highs = self._run(cost, deadline, threads)
@@ -80,5 +80,7 @@ class Highs:
         )
         if passed == highspy.HighsStatus.kError:
             raise SolverUnavailable("HiGHS refuses the model. Look for coefficients beyond 1e15, and rescale.")
+        if self._start is not None:
+            highs.setSolution(len(cost), np.arange(len(cost), dtype=np.int32), self._start)
         highs.run()
         return highs

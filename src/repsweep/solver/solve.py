@@ -67,6 +67,14 @@ def prepare(name: SolverName) -> None:
         module.warm_up()
 
 
+def search(constraints: Constraints, cost: np.ndarray, start: np.ndarray, name: str, deadline: float) -> Answer:
+    """Improve on a feasible point with integer variables. At the deadline, the best point and bound so far count."""
+    module, attribute = _BACKENDS[name]
+    answer = getattr(import_module(module), attribute)(constraints, start).solve(cost, deadline, 1)
+    ended_well = answer.status in (Status.OPTIMAL, Status.TIME_LIMIT) and answer.x is not None
+    return answer if ended_well and Checker(constraints).primal_error(answer.x) <= ACCEPTED else Answer(answer.status)
+
+
 class Solver:
     """Solves one set of constraints for any number of cost vectors.
 

@@ -78,7 +78,7 @@ class Builtin:
         unit = float(abs(scaled).mean()) or 1.0
         newton = self._newton = self._newton or Newton(self._packing, self._border)
         newton.use_threads(threads)
-        newton.start(scaled / unit)
+        newton.start(scaled / unit, self._form.room)
 
         def point(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             x, y, bound_price = newton.solution(*self._form.matrix.shape)

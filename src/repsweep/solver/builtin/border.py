@@ -4,19 +4,18 @@
 [  F  0  ]  +  Σ blocks' S  ·  [ dy ]  =  right-hand side
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from repsweep.solver.builtin.blocks import Blocks
+from repsweep.solver.builtin.frontal import FrontalFactor, Solve, dense_factor, dense_seconds
 from repsweep.solver.builtin.kernels import PIVOT_FLOOR, PIVOT_SHARE
 from repsweep.solver.builtin.lanes import PANEL
 from repsweep.solver.builtin.packing import Packing
 from repsweep.solver.builtin.standard_form import StandardForm
 
-_LARGEST_DENSE = 900
+_LARGEST_DENSE = 400
+_SHORT = 8
 
 
 class Border:
@@ -59,11 +58,20 @@ class Border:
         keys, self._entry = np.unique(np.maximum(a, b) * self.size + np.minimum(a, b), return_inverse=True)
         self._row, self._column = np.divmod(keys, max(self.size, 1))
         self._diagonal = np.flatnonzero(self._row == self._column)
-        self._sparse = _SparseFactor(self._row, self._column, self.size) if self.size > _LARGEST_DENSE else None
-        work = 2e-9 * self._sparse.multiplications if self._sparse else 2e-11 * self.size**3
-        self.iteration_seconds = work + 5e-8 * len(keys)
+        self._frontal = None
+        self.iteration_seconds = 5e-8 * len(keys)
+        if self.size > _LARGEST_DENSE:
+            first, last = self._extremes(np.bincount(item.ravel(), minlength=self.size + 1)[:-1] > 0)
+            self._frontal = FrontalFactor(self._row, self._column, first, last)
+        self.iteration_seconds += self._frontal.seconds if self._frontal else float(dense_seconds(self.size))
 
-    def factorise(self, h: np.ndarray, shared: np.ndarray, private: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def _extremes(self, meets_blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The short columns that no block meets, and the rows that get no diagonal from those or from a block."""
+        is_column = np.arange(self.size) < self.n_columns
+        first = is_column & ~meets_blocks & (self.reach <= _SHORT)
+        return first, ~is_column & ~meets_blocks & (abs(self.matrix) @ first == 0)
+
+    def factorise(self, h: np.ndarray, shared: np.ndarray, private: np.ndarray) -> Solve:
         """Factor the matrix, scaled to a unit diagonal, and return the function that solves with it."""
         if self.size == 0:
             return lambda rhs: rhs
@@ -85,30 +93,10 @@ class Border:
         values[self._diagonal] = sign * (size + PIVOT_SHARE * natural)
         scale = 1 / np.sqrt(natural)
         values *= scale[self._row] * scale[self._column]
-        solve = self._sparse.factorise(values) if self._sparse else self._dense(values)
+        solve = self._frontal.factorise(values) if self._frontal else self._dense(values)
         return lambda rhs: scale * solve(scale * rhs)
 
-    def _dense(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def _dense(self, values: np.ndarray) -> Solve:
         matrix = np.zeros((self.size, self.size), order="F")
         matrix[self._row, self._column] = values
-        factors, pivots, _ = lapack.dsytrf(matrix, lower=True, lwork=64 * self.size, overwrite_a=True)
-        return lambda rhs: lapack.dsytrs(factors, pivots, rhs, lower=True)[0]
-
-
-class _SparseFactor:
-    """L D L' in a fixed order, by QDLDL. The matrix is quasi-definite, so any order will do."""
-
-    def __init__(self, row: np.ndarray, column: np.ndarray, size: int) -> None:
-        import qdldl
-
-        # The lower triangle by rows is the upper one by columns. The ordering sees only the pattern.
-        dominant = np.where(row == column, size, 0.5)
-        self._upper = sparse.csc_matrix((dominant, column, np.searchsorted(row, np.arange(size + 1))), (size, size))
-        self._solver = qdldl.Solver(self._upper, upper=True)
-        counts = np.diff(self._solver.factors()[0].indptr).astype(float)
-        self.multiplications = float(counts @ counts) / 2
-
-    def factorise(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        self._upper.data[:] = values
-        self._solver.update(self._upper, upper=True)
-        return self._solver.solve
+        return dense_factor(matrix)

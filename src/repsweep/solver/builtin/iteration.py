@@ -19,6 +19,9 @@ _WORTH_REPEATING = 1.15
 def iterate(newton: Newton) -> Iterator[Progress]:
     """Yield where each iterate stands, for as long as the caller asks."""
     expected, refinements = (float("inf"), float("inf")), 0
+    newton.measure()
+    newton.factorise()
+    newton.restart(newton.direction(Aim(PREDICT, 0.0, 0.0, 0.0)))
     while True:
         progress = newton.measure()
         yield progress

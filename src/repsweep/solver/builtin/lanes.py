@@ -34,7 +34,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     Numba's own cache numbers its files as they come, so nodes of different kinds that start together on a
     shared disk could swap their machine code. It also misses changes to this file.
     """
-    sources = (Path(__file__).with_name(name).read_bytes() for name in ("lanes.py", "kernels.py", "packing.py"))
+    names = "lanes.py", "kernels.py", "packing.py", "frontal.py"
+    sources = (Path(__file__).with_name(name).read_bytes() for name in names)
     setting = f"{numba.__version__} {config.CPU_NAME or binding.get_host_cpu_name()} {_FEATURES}".encode()
     users = config.CACHE_DIR
     config.CACHE_DIR = str(

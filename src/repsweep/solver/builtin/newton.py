@@ -128,18 +128,43 @@ class Newton:
         """Copy the border's values to the blocks' border nodes."""
         nodes[:, self._packing.matrix.n_rows :] = items.ravel()[self._packing.item]
 
-    def start(self, cost: np.ndarray) -> None:
+    def start(self, cost: np.ndarray, room: np.ndarray) -> None:
         """Take new costs, and go to a flat point where every product is at its target."""
         a, primal, dual = self._packing.matrix, _START, _START
-        self._cost, self._own_cost = self._packing.cost(cost), cost[self._border.columns]
+        self._cost, self._own_cost = self._packing.by_column(cost), cost[self._border.columns]
         for point in (self._point, self._own):
             point.v.fill(primal)
             point.y.fill(0)
-        # Under a bound far above the start there is much room, at a low price.
+        # Under a bound or a right-hand side far above the start there is much room, at a low price.
+        self._point.v[:, : a.n_columns] = np.maximum(self._packing.by_column(room) - primal, primal)
+        self._split(self._own.v)[0][:] = np.maximum(room[self._border.columns] - primal, primal)
         self._point.v[:, a.n_columns :] = np.maximum(a.values[:, a.upper] - primal, primal)
         self._split(self._own.v)[1][:] = np.maximum(self._border.upper - primal, primal)
         np.divide(primal * dual, self._point.v, out=self._point.s)
         self._own.s.reshape(-1)[:] = primal * dual * self._weights / self._own.v.reshape(-1)
+
+    def restart(self, step: Step) -> None:
+        """Jump to the magnitudes at the end of a full step, as Gertz and Wright do, and centre the point there.
+
+        Where the solution spans many orders of magnitude, no step from a flat point is long enough to matter.
+        """
+        points, moves = (self._point, self._own), (step.blocks, step.border)
+        weights = np.ones(1), self._weights.reshape(self._own.v.shape)
+        v = [abs(point.v + move.dv) for point, move in zip(points, moves, strict=True)]
+        s = [
+            abs((move.change + point.s * (point.v - move.dv)) / point.v)
+            for point, move in zip(points, moves, strict=True)
+        ]
+        count = v[0].size + v[1].size
+        # Room that was there from the start says nothing of the solution's scale.
+        primal = max(
+            sum(np.minimum(own, abs(own - p.v)).sum() for own, p in zip(v, points, strict=True)) / count, _START
+        )
+        dual = max(sum((own / weight).sum() for own, weight in zip(s, weights, strict=True)) / count, _START)
+        for point, move, own_v, own_s, weight in zip(points, moves, v, s, weights, strict=True):
+            point.v[:] = np.maximum(own_v, primal)
+            point.s[:] = np.maximum(own_s, primal * dual * weight / point.v)
+            point.y[:] += move.dy
 
     def measure(self) -> Progress:
         """Compute the residuals."""

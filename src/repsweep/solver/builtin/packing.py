@@ -150,9 +150,9 @@ class Packing:
             _flat(self._row_place, n_nodes),
         ]
 
-    def cost(self, cost: np.ndarray) -> np.ndarray:
-        """The costs of the blocks' columns, by pack, slot and lane."""
-        return self._spread(self._column_place, cost[self._columns], self.matrix.n_columns, absent=1.0)
+    def by_column(self, values: np.ndarray) -> np.ndarray:
+        """The blocks' part of a value for each column, such as its cost, by pack, slot and lane."""
+        return self._spread(self._column_place, values[self._columns], self.matrix.n_columns, absent=1.0)
 
     def unpack(self, v: np.ndarray, s: np.ndarray, y: np.ndarray, *out: np.ndarray) -> None:
         """Copy the blocks' part of x, of the upper bounds' prices and of the rows' prices into `out`."""

@@ -20,6 +20,7 @@ class StandardForm:
         matrix, rhs: A and b. Inequalities have gained a slack column, and free columns a negative twin.
         upper: Infinite where a column has no upper bound.
         size, slope: The column that a bound moves with, or -1, and by how much. It belongs to no step.
+        room: For a slack column, its row's right-hand side, which is its value where all others are 0.
         rows, columns: Labels.
     """
 
@@ -57,6 +58,7 @@ class StandardForm:
         self.matrix = sparse.hstack([matrix[self._kept], slacks], format="csr")
         self.columns = columns.joined(self.rows.take(slack))
         self.upper = np.concatenate([upper, width[self._kept][slack]])
+        self.room = np.concatenate([np.zeros(len(upper)), np.where(np.isinf(width[self._kept]), self.rhs, 0)[slack]])
         self.size, self.slope = np.full(len(self.upper), -1), np.zeros(len(self.upper))
         self.upper[self._bounded] = rhs[self._bound_rows] / self._bound_values
         self.size[self._bounded] = matrix.indices[size]
