@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from repsweep import analysis
+    from repsweep.aggregation.base import Method
     from repsweep.aggregation.timeline import Timeline
     from repsweep.data.inputs import Inputs, Series
     from repsweep.errors import InputError, RepsweepError
@@ -12,11 +13,13 @@ if TYPE_CHECKING:
     from repsweep.model.base import Model, Output, Parameters, Quantity
     from repsweep.model.storage import add_storage
     from repsweep.store.results import open_results
+    from repsweep.sweep.aggregate import aggregate
     from repsweep.sweep.study import Study
 
 __all__ = [
     "InputError",
     "Inputs",
+    "Method",
     "Model",
     "Output",
     "Parameters",
@@ -26,6 +29,7 @@ __all__ = [
     "Study",
     "Timeline",
     "add_storage",
+    "aggregate",
     "analysis",
     "open_results",
     "run",
@@ -33,6 +37,7 @@ __all__ = [
 
 # Names load on first use, so that `repsweep --help` and each solving process import only what they need.
 _HOMES = {
+    "aggregation.base": ("Method",),
     "aggregation.timeline": ("Timeline",),
     "data.inputs": ("Inputs", "Series"),
     "errors": ("InputError", "RepsweepError"),
@@ -40,6 +45,7 @@ _HOMES = {
     "model.base": ("Model", "Output", "Parameters", "Quantity"),
     "model.storage": ("add_storage",),
     "store.results": ("open_results",),
+    "sweep.aggregate": ("aggregate",),
     "sweep.study": ("Study",),
 }
 

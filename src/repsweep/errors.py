@@ -1,6 +1,7 @@
 """The errors that a user can cause, and the wording they share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from difflib import get_close_matches
 
 _MOST_SHOWN = 40
@@ -24,6 +25,24 @@ class InputError(RepsweepError):
         return f"{len(self.faults)} faults:\n" + "\n".join(f"  - {fault}" for fault in shown)
 
 
+@contextmanager
+def gathering() -> Iterator[Callable[[], AbstractContextManager[None]]]:
+    """Raise together, at the end, the faults of every block that runs `with attempt():`."""
+    faults: dict[str, None] = {}
+
+    @contextmanager
+    def attempt() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            faults.update(dict.fromkeys(error.faults))
+
+    with attempt():
+        yield attempt
+    if faults:
+        raise InputError(*faults)
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """Name the nearest known word, or all of them when none is near.
 
@@ -33,6 +52,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     'Choose from: given, ward.'
     """
     words = sorted(known)
-    if near := get_close_matches(name.lower(), words, n=1):
-        return f"Did you mean {near[0]!r}?"
+    lowered = {word.lower(): word for word in words}
+    if near := get_close_matches(name.lower(), lowered, n=1):
+        return f"Did you mean {lowered[near[0]]!r}?"
     return f"Choose from: {', '.join(words)}." if words else "Remove it."

@@ -4,7 +4,6 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from support.systems import LOAD_DAY, SUNNY_DAY, one_region, reduce
 
 from repsweep import InputError, Inputs, Series, Timeline
-from repsweep.aggregation.methods import Aggregator, Ward
 from repsweep.data.synthetic import synthetic_year
 
 
@@ -16,9 +15,9 @@ def three_shapes():
 
 def test_clusters_are_those_of_scipys_own_cut():
     days = np.random.default_rng(1).random((40, 24))
-    aggregator = Aggregator(Series(["x"], days.reshape(-1, 1)), 1.0)
+    inputs = one_region(days.ravel(), wind=np.zeros(days.size))
     for n in (1, 2, 7, 39, 40):
-        chosen = Ward(n_periods=n, storage="cyclic").reduce(aggregator)
+        chosen = reduce(inputs, n)
         theirs = fcluster(linkage(days, "ward"), n, "maxclust")
         assert len(set(zip(chosen.sequence, theirs, strict=True))) == len(chosen.sources) == n
         for period, source in enumerate(chosen.sources):
@@ -63,7 +62,7 @@ def test_weights_cover_the_year_for_any_length(hours):
     year = one_region(
         np.full(8760 if hours > 1 else 300, 3.0), wind=np.random.default_rng(0).random(8760 if hours > 1 else 300)
     )
-    chosen = reduce(year, min(5, year.n_steps // hours), hours)
+    chosen = reduce(year, min(5, year.n_steps // hours), period_hours=hours)
     timeline = Timeline(year, chosen)
     assert chosen.weights.sum() * hours == pytest.approx(year.n_steps)
     assert timeline.yearly("demand", "here") == pytest.approx(3 * 8760)
@@ -73,4 +72,4 @@ def test_weights_cover_the_year_for_any_length(hours):
 @pytest.mark.parametrize(("hours", "clue"), [(0.1, "whole number"), (481, "longer than the data")])
 def test_a_period_must_fit_the_data(hours, clue):
     with pytest.raises(InputError, match=clue):
-        reduce(three_shapes()[0], 1, hours)
+        reduce(three_shapes()[0], 1, period_hours=hours)

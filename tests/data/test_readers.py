@@ -43,6 +43,7 @@ def test_all_faults_of_a_folder_come_together(europe8_folder, tmp_path):
     [
         "name,cost\nÎle,1.5\nNA,20\n".encode(),
         "\ufeffName;Cost;\r\nÎle;1,5;\r\n;;\r\nNA;20;\r\n".encode(),
+        "name,cost\nÎle,1.5\nNA,20\n".encode("cp1252"),
         "My costs\n\n# a remark\nname\tcost\n Île \t1.50\nNA\t2e1\n```".encode("utf-16"),
         'name, cost\r"Île", "1,5"\r"NA", +20\r'.encode(),
     ],
@@ -60,7 +61,6 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         (b'name,cost\na,"1,200"', "thousands or decimals"),
         (b"name,cost\na,1,5", "more cells than the header"),
         (b"name,cost\na,5 %", "is not a number"),
-        ("name,cost\nÎle,5".encode("cp1252"), "line 2: this is not UTF-8"),
     ],
 )
 def test_what_is_ambiguous_is_refused(tmp_path, content, clue):

@@ -7,6 +7,7 @@ from support.systems import LOAD_DAY, SUNNY_DAY, first_days, one_region, solve
 from repsweep import Inputs, Series
 from repsweep.data.synthetic import synthetic_year
 from repsweep.model.europe import Europe
+from repsweep.model.europe.technologies import Technologies
 
 
 def annuity(years, rate=0.05):
@@ -96,10 +97,10 @@ def test_every_parameter_changes_the_problem():
     inputs = first_days(synthetic_year(), 1)
     instance, default = solve(inputs)[0].instance, Europe.parameters()
     assert instance.structural == {"vre_share", "potential_factor", "battery_efficiency", "line_loss"}
-    for name in default.model_dump().keys() - instance.structural:
+    for name in {name for name, value in default if isinstance(value, float)} - instance.structural:
         other = Europe.parameters(**{name: 0.9 * getattr(default, name) or 1.0})
         assert not np.array_equal(instance.cost(other)[0], instance.cost(default)[0]), name
 
 
 def test_no_interest_spreads_the_investment_evenly():
-    assert Europe.parameters(discount_rate=0.0).yearly_cost("wind") == 1000 / 25 + 44
+    assert Technologies({}, Europe.parameters(discount_rate=0.0)).yearly_cost("wind") == 1000 / 25 + 44

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support.systems import solve
+from support.systems import aggregator, solve
 
 import repsweep
-from repsweep.aggregation.methods import Aggregator, Ward
-from repsweep.model.europe import Europe
+from repsweep.aggregation.methods import Ward
 
 REFERENCE = Path(__file__).parents[1] / "reference" / "europe8"
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv")
@@ -16,9 +15,9 @@ COSTS = ["wind_cost", "solar_cost", "battery_cost"]
 
 
 def test_ward_picks_the_reference_periods(europe8):
-    aggregator = Aggregator(Europe().features(europe8), 1.0)
+    shared = aggregator(europe8)
     for (hours, n), rows in pd.read_csv(REFERENCE / "periods.csv").groupby(["period_hours", "n_periods"]):
-        chosen = Ward(n_periods=int(n), period_hours=float(hours), storage="cyclic").reduce(aggregator)
+        chosen = Ward(n_periods=int(n), period_hours=float(hours), storage="cyclic").reduce(shared)
         assert dict(zip(chosen.sources, chosen.weights, strict=True)) == dict(
             zip(rows.period, rows.weight, strict=True)
         )

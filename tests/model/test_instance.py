@@ -6,7 +6,7 @@ import pytest
 from pyomo.repn import generate_standard_repn
 
 from repsweep import InputError, Inputs, Model, Output, Parameters, Series, Timeline
-from repsweep.aggregation.timeline import Reduction
+from repsweep.aggregation.reduction import Reduction
 from repsweep.model.compile import compile_model
 from repsweep.model.instance import Instance
 

@@ -1,14 +1,15 @@
-"""Small systems on the Europe equations, and a way to solve them in the test's own process."""
+"""Small systems on the Europe equations, and a way to solve any model in the test's own process."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
 from repsweep import Inputs, Series, Timeline
-from repsweep.aggregation.methods import Aggregator, Ward
-from repsweep.aggregation.timeline import Reduction
-from repsweep.model.europe import Europe
+from repsweep.aggregation.methods import METHODS
+from repsweep.aggregation.reduction import Reduction
 from repsweep.model.instance import Instance
+from repsweep.model.registry import ModelSource
 from repsweep.solver.solve import Solver
 
 HOUR = np.arange(24)
@@ -36,17 +37,24 @@ def first_days(inputs, days):
     return Inputs(series, inputs.tables)
 
 
-def reduce(inputs, n_periods=None, period_hours=24, storage="cyclic"):
-    if n_periods is None:
+def aggregator(inputs, model="europe", folder=Path(), **parameters):
+    source = ModelSource.find(model, Path())
+    return source.aggregator(inputs, source.load().parameters(**parameters), folder)
+
+
+def reduce(inputs, n_periods=None, method="ward", model="europe", **options):
+    if n_periods is None and not (options.keys() - {"storage"}):
         return Reduction.first(inputs.n_steps)
-    aggregator = Aggregator(Europe().features(inputs), inputs.step_hours)
-    return Ward(n_periods=int(n_periods), period_hours=float(period_hours), storage=storage).reduce(aggregator)
+    counted = {} if n_periods is None else {"n_periods": int(n_periods)}
+    return METHODS[method](**counted, **options).reduce(aggregator(inputs, model))
 
 
-def solve(inputs, scenarios=({},), solver="builtin", **timeline):
+def solve(inputs, scenarios=({},), solver="builtin", model="europe", **timeline):
     """The outputs of scenarios that share their constraints, as attributes."""
-    parameters = [Europe.parameters(**scenario) for scenario in scenarios]
-    instance = Instance(Europe, Timeline(inputs, reduce(inputs, **timeline)), parameters[0])
+    kind = ModelSource.find(model, Path()).load()
+    parameters = [kind.parameters(**scenario) for scenario in scenarios]
+    inputs = kind().prepare(inputs, parameters[0])
+    instance = Instance(kind, Timeline(inputs, reduce(inputs, model=model, **timeline)), parameters[0])
     engine, cases = Solver(instance.constraints, solver), []
     for p in parameters:
         assert instance.serves(p)

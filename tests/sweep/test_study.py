@@ -52,7 +52,7 @@ def test_a_value_given_twice_counts_once():
         ],
     )
     assert found.ensemble.rows == [(800,), (900,)]
-    assert [method.n_periods for _, method in found.timelines] == [2, 3]
+    assert [timeline.row["n_periods"] for timeline in found.timelines] == [2, 3, 0]
 
 
 @pytest.mark.parametrize(

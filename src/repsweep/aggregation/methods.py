@@ -1,54 +1,129 @@
 """The methods that a study can name, with their options."""
 
-from abc import abstractmethod
-from typing import Annotated
+import json
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field
+import numpy as np
+from pydantic import BeforeValidator, Field
 
+from repsweep.aggregation import averaging
+from repsweep.aggregation.aggregator import Aggregator
+from repsweep.aggregation.base import (
+    Clustering,
+    Count,
+    Deferred,
+    Hours,
+    Options,
+    Representation,
+    Seed,
+    Weights,
+    as_text,
+)
+from repsweep.aggregation.day_map import read_day_map
+from repsweep.aggregation.kmeans import kmeans
 from repsweep.aggregation.periods import Periods
-from repsweep.aggregation.timeline import Reduction, Storage
-from repsweep.aggregation.ward import WardTree
-from repsweep.data.inputs import Series
-
-BENCHMARK = "benchmark"
+from repsweep.aggregation.reduction import Reduction, Storage
+from repsweep.aggregation.tsam import by_tsam
 
 
-class Aggregator:
-    """The features to choose periods by, and the work on them that several timelines share."""
+class Ward(Clustering):
+    """Ward's hierarchical clustering."""
 
-    def __init__(self, features: Series, step_hours: float) -> None:
-        self._features = features
-        self._step_hours = step_hours
-        self._trees: dict[float, tuple[Periods, WardTree]] = {}
+    n_periods: Count
+    representation: Representation = "centroid"
 
-    def tree(self, period_hours: float) -> tuple[Periods, WardTree]:
-        """The periods of one length, and their Ward tree."""
-        if period_hours not in self._trees:
-            periods = Periods(self._features, self._step_hours, period_hours)
-            self._trees[period_hours] = periods, WardTree(periods)
-        return self._trees[period_hours]
+    def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:
+        return aggregator.tree(periods).representatives(self.n_periods)
 
 
-class Method(BaseModel):
-    """One value for each option of a method, which together name one timeline."""
+class KMeans(Clustering):
+    """k-means, seeded."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+    n_periods: Count
+    representation: Representation = "centroid"
+    seed: Seed = 0
 
-    @abstractmethod
+    def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:
+        periods.check_count(self.n_periods)
+        labels = kmeans(periods, self.n_periods, self.seed)
+        centres = [periods.nearest_to_centroid(np.flatnonzero(labels == label)) for label in range(self.n_periods)]
+        return np.array(centres)[labels]
+
+
+class KMedoids(Deferred):
+    """The periods with the least sum of squared distances to those that they stand for."""
+
+    time_limit: Annotated[float, Field(gt=0)] = 300.0
+
+
+class Given(Clustering):
+    """The user's own day map."""
+
+    file: str
+
+    def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:
+        return read_day_map(aggregator.folder / Path(self.file).expanduser(), periods)
+
+
+class Resample(Options):
+    """The whole series in coarser steps."""
+
+    step_hours: Hours
+
     def reduce(self, aggregator: Aggregator) -> Reduction:
-        """Choose the periods."""
+        return averaging.resample(aggregator.inputs, self.step_hours)
 
 
-class Ward(Method):
-    """Representative periods by Ward's clustering, each the member nearest its cluster's centroid."""
+class MeanWeeks(Options):
+    """One averaged week for every few months."""
 
-    n_periods: Annotated[int, Field(ge=1)]
-    period_hours: Annotated[float, Field(gt=0)] = 24.0
-    storage: Storage
+    months: Count
+    storage: Storage = "cyclic"
 
     def reduce(self, aggregator: Aggregator) -> Reduction:
-        periods, tree = aggregator.tree(self.period_hours)
-        return periods.reduction(tree.representatives(self.n_periods), self.storage)
+        return averaging.mean_weeks(aggregator.inputs, self.months, self.storage)
 
 
-METHODS: dict[str, type[Method]] = {"ward": Ward}
+def _segments(given: Any) -> str:
+    return as_text({"n_segments": given} if type(given) is int else given) if given != 0 else ""
+
+
+def _columns(given: Any) -> str:
+    return json.dumps([given] if isinstance(given, str) else given, ensure_ascii=False) if given else ""
+
+
+class Tsam(Options):
+    """tsam's own aggregation, with its own options and defaults."""
+
+    tables: ClassVar[tuple[str, ...]] = ("cluster", "segments", "extremes", "weights")
+
+    n_periods: Count
+    period_hours: Hours = 24.0
+    storage: Storage = "cyclic"
+    seed: Seed = 0
+    cluster: Annotated[str, BeforeValidator(as_text)] = ""
+    segments: Annotated[str, BeforeValidator(_segments)] = ""
+    extremes: Annotated[str, BeforeValidator(as_text)] = ""
+    weights: Weights = ""
+    preserve_column_means: bool = True
+    rescale_exclude_columns: Annotated[str, BeforeValidator(_columns)] = ""
+
+    def reduce(self, aggregator: Aggregator) -> Reduction:
+        periods = aggregator.periods(self.period_hours)
+        periods.check_count(self.n_periods)
+        written = {name: getattr(self, name) for name in (*self.tables, "rescale_exclude_columns")}
+        options = {name: json.loads(text) for name, text in written.items() if text}
+        options["preserve_column_means"] = self.preserve_column_means
+        return by_tsam(aggregator.inputs, periods, self.n_periods, self.storage, self.seed, options)
+
+
+METHODS: dict[str, type[Options]] = {
+    "ward": Ward,
+    "kmeans": KMeans,
+    "kmedoids": KMedoids,
+    "given": Given,
+    "resample": Resample,
+    "mean_weeks": MeanWeeks,
+    "tsam": Tsam,
+}

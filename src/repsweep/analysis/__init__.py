@@ -5,6 +5,7 @@ Functions that compare take two optional arguments. `reference` names the timeli
 `thresholds` says, by quantity, from where a region counts, as in `{"wind": 0.4}`.
 """
 
+from repsweep.analysis.comparison import by_timeline, mape, rank_methods
 from repsweep.analysis.deviations import deviation, envelope
 from repsweep.analysis.figures.errors import plot_deviation, plot_regional, plot_regret, plot_solve_time
 from repsweep.analysis.figures.sources import (
@@ -18,10 +19,12 @@ from repsweep.analysis.sources import error_sources, variance_shares
 from repsweep.analysis.tables import days_needed, summary
 
 __all__ = [
+    "by_timeline",
     "days_needed",
     "deviation",
     "envelope",
     "error_sources",
+    "mape",
     "near_optimal",
     "plot_calendar",
     "plot_deviation",
@@ -31,6 +34,7 @@ __all__ = [
     "plot_regret",
     "plot_solve_time",
     "plot_variance",
+    "rank_methods",
     "summary",
     "variance_shares",
 ]

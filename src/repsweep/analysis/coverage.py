@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from functools import cached_property
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,7 @@ import xarray as xr
 
 from repsweep.analysis.labels import coordinates, scenario_names, timeline_names
 from repsweep.status import Status
-
-SYNTHETIC = "The data are synthetic: these results describe no real system."
+from repsweep.store.layout import SYNTHETIC_NOTICE
 
 
 class Failure(NamedTuple):
@@ -44,22 +43,24 @@ class CaseNames:
 
     def __init__(self, results: xr.Dataset) -> None:
         self._results = results
-        self._columns: dict[str, list[str]] = {}
+        self._names: dict[str, list[str]] = {}
 
-    @cached_property
-    def scenarios(self) -> list[str]:
-        """Each scenario's name."""
-        return scenario_names(self._results)
+    def _along(self, stage: str, axis: int) -> list[str]:
+        dim = str(self._results[f"{stages(self._results)[stage]}status"].dims[axis])
+        if dim not in self._names:
+            self._names[dim] = _NAMES[dim](self._results)
+        return self._names[dim]
+
+    def rows(self, stage: str) -> list[str]:
+        """The name of each position along a stage's first dimension."""
+        return self._along(stage, 0)
 
     def columns(self, stage: str) -> list[str]:
-        """The name of each position along a stage's second dimension."""
-        if stage not in self._columns:
-            by_timeline = "timeline" in self._results[f"{stages(self._results)[stage]}status"].dims
-            self._columns[stage] = (timeline_names if by_timeline else _extreme_names)(self._results)
-        return self._columns[stage]
+        """The same along its second."""
+        return self._along(stage, 1)
 
-    def __call__(self, stage: str, scenario: int, column: int) -> str:
-        return f"{stage}{': ' if stage else ''}{self.columns(stage)[column]}; {self.scenarios[scenario]}"
+    def __call__(self, stage: str, row: int, column: int) -> str:
+        return f"{stage}{': ' if stage else ''}{self.columns(stage)[column]}; {self.rows(stage)[row]}"
 
 
 def failures(results: xr.Dataset) -> list[Failure]:
@@ -78,9 +79,35 @@ def _extreme_names(results: xr.Dataset) -> list[str]:
     return [f"{sense} {quantity}{f' in {region}' if region else ''}" for sense, quantity, region in rows]
 
 
+def selection_names(results: xr.Dataset) -> list[str]:
+    """Each choice of periods that workers make, in words."""
+    parts = {name.removeprefix("selection_"): values for name, values in coordinates(results, "selection").items()}
+    told = [
+        name for name, values in parts.items() if name == "n_periods" or (name != "method" and len(set(values)) > 1)
+    ]
+    return [
+        ", ".join([method, *(f"{name}={parts[name][at]}" for name in told if parts[name][at])])
+        for at, method in enumerate(parts["method"])
+    ]
+
+
+_NAMES: dict[str, Callable[[xr.Dataset], list[str]]] = {
+    "scenario": scenario_names,
+    "timeline": timeline_names,
+    "extreme": _extreme_names,
+    "selection": selection_names,
+    "selection_round": lambda results: [f"round {number}" for number in range(results.sizes["selection_round"])],
+}
+
+
 def notes(results: xr.Dataset) -> list[str]:
     """What a reader must know of the data, and of the cases that are not in the numbers."""
-    said = [SYNTHETIC] if results.attrs.get("synthetic") else []
+    said = [SYNTHETIC_NOTICE] if results.attrs.get("synthetic") else []
+    said += results.attrs.get("data_notices", "").splitlines()
+    if "selection_gap" in results and (gap := np.fmax.reduce(results["selection_gap"].to_numpy(), axis=None)) > 0:
+        said.append(
+            f"A choice of periods reached its time limit, and is proven only to within {100 * gap:.2g} % of the best."
+        )
     by_status = counts(results)
     if missing := {label: count for label, count in by_status.items() if label != Status.OPTIMAL.label}:
         listed = ", ".join(f"{count:,} {label}" for label, count in missing.items())

@@ -10,7 +10,7 @@ import xarray as xr
 
 from repsweep.analysis import coverage
 from repsweep.analysis.labels import Selector, as_results, find_reference
-from repsweep.analysis.quantities import measure, relative
+from repsweep.analysis.quantities import arbitrary, leading, measure, relative
 
 Thresholds = Mapping[str, float] | None
 
@@ -49,7 +49,7 @@ def _deviation(results: xr.Dataset, reference: Selector, thresholds: Thresholds)
     chosen = find_reference(results, reference)
     arrays, from_nothing = {}, []
     for name, quantity in measure(results, thresholds).items():
-        values, at = quantity.values.to_numpy(), [chosen.position]
+        values, at = quantity.values.to_numpy(), chosen.positions
         array, had = relative(values, values[:, at], quantity.zero), abs(values[:, at]) > quantity.zero
         about: dict[str, Any] = {"units": "1"}
         if quantity.relevance is not None:
@@ -59,13 +59,15 @@ def _deviation(results: xr.Dataset, reference: Selector, thresholds: Thresholds)
             from_nothing.append(name)
         arrays[name] = xr.Variable(quantity.values.dims, array, about)
     notes = [*coverage.notes(results), *chosen.notes]
-    if unsolved := int(results["cost"].isel(timeline=chosen.position).isnull().sum()):
+    if unsolved := int(np.isnan(results["cost"].to_numpy()[:, chosen.positions]).any(axis=1).sum()):
         notes.append(
             f"{unsolved:,} of {results.sizes['scenario']:,} scenarios have no result on {chosen.name}, so no deviation."
         )
-    if from_nothing:
+    if free := arbitrary(results):
+        notes.append(f"These sizes cost nothing, so their values are arbitrary and not compared: {', '.join(free)}.")
+    if from_nothing := [name for name in leading(results) if name in from_nothing] if from_nothing else []:
         notes.append(f"Some cases build {', '.join(from_nothing)} where {chosen.name} has none. That counts as +100 %.")
-    attrs = {"reference": chosen.name, "reference_position": chosen.position, "notes": "\n".join(notes)}
+    attrs = {"reference": chosen.name, "reference_positions": chosen.positions, "notes": "\n".join(notes)}
     dims = {dim for array in arrays.values() for dim in array.dims}
     coordinates = results.drop_dims([dim for dim in results.dims if dim not in dims]).coords
     return xr.Dataset(arrays, coordinates, attrs).assign_coords(modelled_hours=results["modelled_hours"].variable)
@@ -87,7 +89,7 @@ def envelope(results: xr.Dataset, reference: Selector = None, thresholds: Thresh
     counted = deviations["cost"].count("scenario")
     bounded = xr.Dataset(arrays, counted.coords, deviations.attrs)
     bounded = bounded.assign_coords(bound=["min", "max"], n_scenarios=counted.variable)
-    return bounded.isel(timeline=np.delete(np.arange(counted.size), bounded.attrs.pop("reference_position")))
+    return bounded.isel(timeline=np.delete(np.arange(counted.size), bounded.attrs.pop("reference_positions")))
 
 
 def worst(array: xr.DataArray, quantile: float = 1.0) -> np.ndarray:

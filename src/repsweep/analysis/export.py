@@ -1,6 +1,7 @@
 """Results for other tools: a tidy CSV file, or netCDF."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from repsweep.analysis import coverage
-from repsweep.analysis.labels import coordinates
+from repsweep.analysis.labels import coordinates, matching, timeline_names
 from repsweep.status import Status
 
 _RECORD = ("solve_seconds", "iterations", "gap", "peak_memory_mb")
@@ -26,7 +27,7 @@ def write_netcdf(results: xr.Dataset, path: Path) -> None:
 
 def write_csv(results: xr.Dataset, path: Path) -> None:
     """A row for each number, with its case, labels and unit. A case without numbers keeps one row, for its status."""
-    stages = json.loads(results.attrs["stages"])
+    stages = {name: own for name, own in json.loads(results.attrs["stages"]).items() if own["rows"] == "scenario"}
     prefix = coverage.stages(results)
     arrays = {
         name: stage
@@ -71,6 +72,17 @@ def write_csv(results: xr.Dataset, path: Path) -> None:
                 "unit": _text(results[name].attrs.get("units", "")),
             }
             pd.DataFrame(columns).reindex(columns=header).to_csv(file, index=False, header=False)
+
+
+def chosen_periods(results: xr.Dataset, selector: Mapping[str, Any] | None) -> dict[str, tuple[Any, ...]]:
+    """For each timeline that has representative periods, by name: its sources, weights, map and period length."""
+    options, names = coordinates(results, "timeline"), timeline_names(results)
+    found = {}
+    for at in np.flatnonzero(matching(results, selector or {}) & (options["period_hours"] > 0)).tolist():
+        sources, weights, sequence = (results[f"period_{part}"].to_numpy()[at] for part in ("source", "weight", "map"))
+        if sequence[0] >= 0:
+            found[names[at]] = sources, weights, sequence[sequence >= 0], options["period_hours"][at]
+    return found
 
 
 def _text(value: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from repsweep.analysis.comparison import rank_methods
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.flatness import near_optimal
 from repsweep.analysis.labels import (
@@ -16,28 +17,29 @@ from repsweep.analysis.labels import (
     timeline_names,
     typical_timeline,
 )
-from repsweep.analysis.quantities import REGIONAL
+from repsweep.analysis.quantities import REGIONAL, shown
 from repsweep.analysis.sources import complete_timelines, variance_shares
 from repsweep.analysis.tables import NO_RESULTS, NOT_REACHED, percent
 from repsweep.errors import InputError
+from repsweep.store.layout import BENCHMARK
 
 
 def findings(results: xr.Dataset, table: pd.DataFrame, reference: Selector = None) -> list[str]:
     """The findings, most important first. `table` is the run's summary."""
-    chosen, deviations = find_reference(results, reference), deviation(results, reference)
-    at = typical_timeline(results, but=chosen.position)
-    if at == chosen.position or table.empty or table["note"].eq(NO_RESULTS).all():
+    chosen, deviations = find_reference(results, reference), shown(results, deviation(results, reference))
+    at = typical_timeline(results, but=chosen.positions)
+    if at in chosen.positions or table.empty or table["note"].eq(NO_RESULTS).all():
         return [f"No reduced timeline can be compared with {chosen.name} yet."]
     errors = {str(name): worst(array) for name, array in deviations.data_vars.items()}
     said = _size_of_error(results, errors, at, chosen.name) + _days_needed(table)
     seconds = mean_solve_seconds(results)
-    if np.isfinite(ratio := seconds[chosen.position] / seconds[at]):
+    if np.isfinite(ratio := seconds[chosen.positions[at]] / seconds[at]):
         said.append(
             f"A case takes {seconds[at]:.2g} s with {days(results)[at]:g} days, "
             f"and {ratio:,.0f} times as long on {chosen.name}."
         )
-    said += _regret(results, at) + _flatness(results, at)
-    if (complete := complete_timelines(results)[at]) not in (-1, chosen.position) and np.isfinite(
+    said += _ranking(results, reference) + _regret(results, at) + _flatness(results, at)
+    if (complete := complete_timelines(results)[at]) not in (-1, *chosen.positions) and np.isfinite(
         errors["cost"][complete]
     ):
         name = max(
@@ -90,9 +92,21 @@ def _days_needed(table: pd.DataFrame) -> list[str]:
     return said
 
 
+def _ranking(results: xr.Dataset, reference: Selector) -> list[str]:
+    table = rank_methods(results, reference)
+    if table.empty:
+        return []
+    size = table["days"].iloc[np.argmin(abs(np.log(table["days"] / 25)))]
+    best, worst_one = (table[table["days"] == size].iloc[at] for at in (0, -1))
+    return [
+        f"At {size:g} days, the totals are nearest with {best['timelines']} (off by {percent(best['totals'])} on "
+        f"average), and furthest with {worst_one['timelines']} ({percent(worst_one['totals'])})."
+    ]
+
+
 def _nearest(results: xr.Dataset, known: np.ndarray, at: int) -> int | None:
     """The reduced timeline with results that is most like a given one."""
-    candidates = np.flatnonzero(known & (results["n_periods"].to_numpy() + results["step_hours"].to_numpy() > 0))
+    candidates = np.flatnonzero(known & (results["method"].to_numpy() != BENCHMARK))
     distance = abs(np.log(days(results)[candidates] / days(results)[at])) + (candidates != at) * 1e-6
     return int(candidates[np.argmin(distance)]) if candidates.size else None
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from repsweep.analysis.deviations import Thresholds, deviation
-from repsweep.analysis.labels import BENCHMARK, as_results, coordinates, find_timeline
+from repsweep.analysis.labels import as_results, coordinates
 from repsweep.analysis.quantities import REGIONAL, measure, relative
 from repsweep.errors import InputError
 from repsweep.status import Status
@@ -39,18 +39,23 @@ def near_optimal(results: xr.Dataset, slack: float | None = None, thresholds: Th
         raise InputError("The run has no near-optimal designs. Add [near_optimal] to its study, and run again.")
     extremes = coordinates(results, "extreme")
     slacks = extremes["extreme_slack"]
+    latest = results["near_optimal_in_study"].any("scenario").to_numpy()
     if slack is None:
-        slack = float(slacks[np.argmax(results["near_optimal_in_study"].any("scenario").to_numpy())])
+        slack = float(slacks[np.argmax(latest)])
     if slack not in slacks:
         raise InputError(f"The run has no band for slack = {slack}. It has: {sorted(set(slacks.tolist()))}.")
-    benchmark = {"method": BENCHMARK}
-    deviations, at = deviation(results, benchmark, thresholds), find_timeline(results, benchmark)
+    numbers = extremes["extreme_timeline"]
+    number = numbers[np.argmax((slacks == slack) * (1 + latest))]
+    if not (found_at := np.flatnonzero(results["timeline"].to_numpy() == number)).size:
+        raise InputError("The band belongs to a benchmark that is not among these timelines. Keep it in the selection.")
+    deviations, at = deviation(results, None, thresholds), found_at[0]
+    its_own = (deviations.attrs["reference_positions"] == at)[None]
     values, status = results["near_optimal_value"].to_numpy(), results["near_optimal_status"].to_numpy()
     is_most = extremes["extreme_sense"] == "most"
     values = np.where(status == Status.UNBOUNDED, np.where(is_most, np.inf, -np.inf), values)
     arrays: dict[str, tuple[tuple[Hashable, ...], np.ndarray]] = {}
     for name, quantity in measure(results, thresholds).items():
-        own = (extremes["extreme_quantity"] == name.removeprefix(REGIONAL)) & (slacks == slack)
+        own = (extremes["extreme_quantity"] == name.removeprefix(REGIONAL)) & (slacks == slack) & (numbers == number)
         if not (columns := np.flatnonzero(own & ((extremes["extreme_region"] != "") == bool(quantity.place)))).size:
             continue
         found = quantity.values.to_numpy()
@@ -63,6 +68,7 @@ def near_optimal(results: xr.Dataset, slack: float | None = None, thresholds: Th
         # Sizes are compared, and not their ratios, which say little where the benchmark has none.
         least, most, edge = sizes[:, :1], sizes[:, 1:], _EDGE * abs(base) + quantity.zero
         known = deviations[name].notnull().to_numpy() & ~np.isnan(least) & ~np.isnan(most)
+        known &= its_own[(..., *[None] * len(found.shape[2:]))]
         outside = np.where(known, (found < least - edge) | (found > most + edge), np.nan)
         dims = quantity.values.dims
         arrays[f"{name}_band"] = ("scenario", "bound", *dims[2:]), relative(sizes, base, quantity.zero)

@@ -1,6 +1,7 @@
 """Scenarios and timelines in words, and which timelines belong together."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,10 @@ import xarray as xr
 
 from repsweep.errors import InputError, suggest
 from repsweep.status import Status
+from repsweep.store.layout import BENCHMARK
 
-BENCHMARK = "benchmark"
 _TYPICAL_DAYS = 25
-_SIZES = ("n_periods", "step_hours")
+_SIZES = ("n_periods", "step_hours", "months")
 """The options that make a timeline longer or shorter. Timelines that differ in no other are a family."""
 
 _OF_TIMELINES = (
@@ -21,9 +22,11 @@ _OF_TIMELINES = (
     "actual_periods",
     "modelled_hours",
     "input_error",
+    "timeline_selection",
 )
 
 Selector = Mapping[str, Any] | None
+Positions = np.ndarray | Sequence[int]
 
 
 def as_results(results: xr.Dataset) -> xr.Dataset:
@@ -32,7 +35,9 @@ def as_results(results: xr.Dataset) -> xr.Dataset:
         raise InputError("Pass the Dataset from repsweep.open_results, with more than one timeline left in it.")
     if "scenario" in results.dims:
         return results if results["status"].dims[0] == "scenario" else results.transpose("scenario", "timeline", ...)
-    by_case = [name for name in results.data_vars if name not in _OF_TIMELINES]
+    by_case = [
+        name for name in results.data_vars if name not in _OF_TIMELINES and "selection" not in results[name].dims
+    ]
     return results.drop_vars("scenario", errors="ignore").assign(
         {name: results[name].variable.set_dims(("scenario", *results[name].dims)) for name in by_case}
     )
@@ -50,11 +55,20 @@ def coordinates(results: xr.Dataset, dim: str) -> dict[str, np.ndarray]:
 def parameters(results: xr.Dataset) -> dict[str, np.ndarray]:
     """The ensemble's parameters that vary."""
     found = coordinates(results, "scenario")
-    return {name: values for name, values in found.items() if name != "scenario_name" and len(set(values)) > 1}
+    return {
+        name: values for name, values in found.items() if name != "scenario_name" and len(set(map(str, values))) > 1
+    }
 
 
 def _text(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return str(value) if not isinstance(value, float) else "unset" if np.isnan(value) else f"{value:g}"
+
+
+def variants(results: xr.Dataset) -> list[tuple[Any, ...]]:
+    """For each timeline, its values of the parameters that change the series or the calendar."""
+    names = json.loads(results.attrs.get("timeline_parameters", "[]"))
+    columns = [results[name].to_numpy().tolist() for name in names]
+    return list(zip(*columns, strict=True)) if names else [()] * results.sizes["timeline"]
 
 
 def scenario_names(results: xr.Dataset) -> list[str]:
@@ -72,24 +86,19 @@ def scenario_names(results: xr.Dataset) -> list[str]:
 def family_names(results: xr.Dataset) -> list[str]:
     """For each timeline, its method and whatever else sets its family apart."""
     options = coordinates(results, "timeline")
-    reduced = options["method"] != BENCHMARK
-    telling = [
-        name
-        for name, values in options.items()
-        if name not in ("method", "period_hours", *_SIZES) and len(set(values[reduced])) > 1
-    ]
+    methods, shared = options["method"], json.loads(results.attrs.get("timeline_parameters", "[]"))
+    others = [name for name in options if name not in ("method", "period_hours", *_SIZES)]
+    # An option tells families apart if it varies within their method. A parameter does if it varies at all.
+    telling = {
+        method: [name for name in others if len(set(options[name][(methods == method) | (name in shared)])) > 1]
+        for method in set(methods)
+    }
     names = []
-    for t, method in enumerate(options["method"]):
+    for t, method in enumerate(methods):
         length = [f"{options['period_hours'][t]:g} h periods"] if options["period_hours"][t] else []
-        names.append(
-            ", ".join(
-                [
-                    str(method),
-                    *length,
-                    *(f"{name} {_text(options[name][t])}" for name in telling if options[name][t]),
-                ]
-            )
-        )
+        own = {name: options[name][t] for name in telling[method] if options[name][t]}
+        words = [name if value is np.True_ else f"{name} {_text(value)}" for name, value in own.items()]
+        names.append(", ".join([str(method), *length, *words]))
     return names
 
 
@@ -97,13 +106,15 @@ def timeline_names(results: xr.Dataset) -> list[str]:
     """Each timeline in words."""
     options = coordinates(results, "timeline")
     return [
-        ", ".join([family, *(f"{name}={_text(options[name][t])}" for name in _SIZES if options[name][t])])
+        ", ".join(
+            [family, *(f"{name}={_text(options[name][t])}" for name in _SIZES if name in options and options[name][t])]
+        )
         for t, family in enumerate(family_names(results))
     ]
 
 
 def days(results: xr.Dataset) -> np.ndarray:
-    """Each timeline's size, in days' worth of modelled hours."""
+    """Each timeline's size: its steps, in days' worth of the series' own."""
     return results["modelled_hours"].to_numpy() / 24
 
 
@@ -113,9 +124,13 @@ def mean_solve_seconds(results: xr.Dataset) -> np.ndarray:
 
 
 class Reference(NamedTuple):
-    """The timeline that the others are compared with."""
+    """What timelines are compared with.
 
-    position: int
+    Attributes:
+        positions: For each timeline, its reference: the one with the same weather year, or the like.
+    """
+
+    positions: np.ndarray
     name: str
     is_benchmark: bool
 
@@ -127,48 +142,63 @@ class Reference(NamedTuple):
 
 
 def find_reference(results: xr.Dataset, selector: Selector) -> Reference:
-    """The one timeline that a selector names; by default the benchmark, or else the longest."""
-    options = coordinates(results, "timeline")
-    is_benchmark = options["method"] == BENCHMARK
-    if selector is None:
-        # A benchmark that has left the study unsolved would make every deviation wait for ever.
-        alive = (results["in_study"] | (results["status"] == Status.OPTIMAL)).any("scenario").to_numpy()
-        at = int(np.lexsort((days(results), is_benchmark, alive))[-1])
-    else:
-        at = find_timeline(results, selector)
-    name = "the benchmark" if is_benchmark[at] else timeline_names(results)[at]
-    return Reference(at, name, bool(is_benchmark[at]))
+    """The timelines that a selector names; by default the benchmarks, or else the longest."""
+    is_benchmark, own = results["method"].to_numpy() == BENCHMARK, variants(results)
+    # A benchmark that has left the study unsolved would make every deviation wait for ever.
+    alive = (results["in_study"] | (results["status"] == Status.OPTIMAL)).any("scenario").to_numpy()
+    order, names = (
+        np.lexsort((days(results), is_benchmark, alive)),
+        json.loads(results.attrs.get("timeline_parameters", "[]")),
+    )
+    best = {own[at]: at for at in order.tolist()}
+    if selector is not None:
+        best = {
+            variant: find_timeline(results, dict(zip(names, variant, strict=True)) | dict(selector)) for variant in best
+        }
+    chosen = list(best.values())
+    name = (
+        "the benchmark"
+        if is_benchmark[chosen].all()
+        else "; ".join(dict.fromkeys(timeline_names(results)[at] for at in chosen))
+    )
+    return Reference(np.array([best[variant] for variant in own]), name, bool(is_benchmark[chosen].all()))
 
 
-def find_timeline(results: xr.Dataset, selector: Mapping[str, Any]) -> int:
-    """The position of the one timeline that has some options."""
+def matching(results: xr.Dataset, selector: Mapping[str, Any]) -> np.ndarray:
+    """Which timelines have some options."""
     options, match = coordinates(results, "timeline"), np.ones(results.sizes["timeline"], bool)
     for name, value in selector.items():
         if name not in options:
             raise InputError(f"Timelines have no option {name!r}. {suggest(name, options)}")
         match &= np.array([own == value for own in options[name].tolist()])
-    if match.sum() != 1:
+    return match
+
+
+def find_timeline(results: xr.Dataset, selector: Mapping[str, Any]) -> int:
+    """The position of the one timeline that has some options."""
+    if (match := matching(results, selector)).sum() != 1:
         names = np.array(timeline_names(results))[match if match.any() else slice(None)]
         raise InputError(f"{dict(selector)} names {match.sum()} timelines. Name one of: {'; '.join(names[:12])}.")
     return int(np.argmax(match))
 
 
-def families(results: xr.Dataset, but: int = -1) -> dict[str, np.ndarray]:
+def families(results: xr.Dataset, but: Positions = ()) -> dict[str, np.ndarray]:
     """The reduced timelines of each family, from the shortest to the longest."""
     names, size = family_names(results), days(results)
     members: dict[str, list[int]] = {}
+    left_out = set(but)
     for t in np.flatnonzero(results["method"].to_numpy() != BENCHMARK).tolist():
-        if t != but:
+        if t not in left_out:
             members.setdefault(names[t], []).append(t)
     return {name: np.array(sorted(own, key=size.__getitem__)) for name, own in members.items()}
 
 
-def largest_family(results: xr.Dataset, but: int = -1) -> tuple[str, np.ndarray]:
+def largest_family(results: xr.Dataset, but: Positions = ()) -> tuple[str, np.ndarray]:
     """The family with the most timelines, and its members."""
     return max(families(results, but).items(), key=lambda item: len(item[1]), default=("", np.zeros(0, int)))
 
 
-def typical_timeline(results: xr.Dataset, selector: Mapping[str, Any] | None = None, but: int = -1) -> int:
+def typical_timeline(results: xr.Dataset, selector: Mapping[str, Any] | None = None, but: Positions = ()) -> int:
     """The timeline that a selector names, or else the largest family's nearest to 25 days."""
     if selector is not None:
         return find_timeline(results, selector)

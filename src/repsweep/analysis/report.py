@@ -20,7 +20,8 @@ from repsweep.analysis import coverage
 from repsweep.analysis.deviations import Thresholds, remembered
 from repsweep.analysis.findings import findings
 from repsweep.analysis.labels import Selector, families, find_reference
-from repsweep.analysis.quantities import REGIONAL, measure
+from repsweep.analysis.quantities import REGIONAL, leading, measure
+from repsweep.analysis.report_tables import side_by_side
 from repsweep.analysis.sources import complete_timelines
 from repsweep.analysis.tables import in_words
 from repsweep.errors import InputError
@@ -56,6 +57,7 @@ def write_report(
             images = {name: image for name, draw in section.figures.items() if (image := _render(name, draw, figures))}
             sections += [(section.heading, section.caption, images)] if images else []
         said = findings(results, table, reference)
+        tables = list(side_by_side(results, reference))
     failed = coverage.failures(results)
     solved = results["solver"].to_numpy()[results["cost"].notnull().to_numpy()]
     headings, rows = in_words(table)
@@ -68,6 +70,7 @@ def write_report(
         findings=said,
         headings=headings,
         rows=rows,
+        tables=tables,
         sections=sections,
         failures=failed[:_MOST_FAILURES],
         n_failures=len(failed),
@@ -84,9 +87,9 @@ def write_report(
 
 def _sections(results: xr.Dataset, reference: Selector, thresholds: Thresholds) -> Iterator[_Section]:
     chosen, measured = find_reference(results, reference), measure(results, thresholds)
-    if not families(results, but=chosen.position):
+    if not families(results, but=chosen.positions):
         return
-    totals = [name for name in measured if name != "cost" and not name.startswith(REGIONAL)]
+    totals = [name for name in leading(results) if name in measured]
     totals = sorted(totals, key=lambda name: not (measured[name].values > measured[name].zero).any())[:_MOST_QUANTITIES]
     regional = [name for name in totals if REGIONAL + name in measured]
 

@@ -16,7 +16,8 @@ def complete_timelines(results: xr.Dataset) -> np.ndarray:
     """For each timeline, the one of its family that keeps every period, or -1."""
     weights = results["period_weight"].to_numpy()
     # Steps left over at the end add less than one period's weight.
-    keeps_all = np.fmax.reduce(weights, axis=1) < 2
+    whole = results["modelled_hours"] == results["actual_periods"] * results["period_hours"]
+    keeps_all = (np.fmax.reduce(weights, axis=1) < 2) & whole.to_numpy()
     complete = np.full(len(weights), -1)
     for members in families(results).values():
         if keeps_all[members[-1]]:
@@ -50,7 +51,7 @@ def error_sources(results: xr.Dataset, reference: Selector = None) -> xr.Dataset
         values = array.to_numpy()
         storage = np.where(np.isnan(values[:, own]), np.nan, values[:, complete[own]])
         split[name] = ("source", *array.dims), np.stack([values[:, own] - storage, storage])
-    del split.attrs["reference_position"]
+    del split.attrs["reference_positions"]
     return split
 
 
@@ -104,6 +105,7 @@ def variance_shares(results: xr.Dataset, of: str = "deviation", reference: Selec
 
 
 def _basis(values: np.ndarray) -> np.ndarray:
+    values = values.astype(str) if values.dtype.kind == "f" and np.isnan(values).any() else values
     levels, level = np.unique(values, return_inverse=True)
     if values.dtype.kind not in "if" or (len(levels) <= _MOST_LEVELS and len(levels) < len(values)) or len(levels) < 4:
         columns = (level[:, None] == np.arange(1, len(levels))).astype(float)

@@ -6,6 +6,7 @@ import xarray as xr
 
 from repsweep.analysis.deviations import Thresholds, deviation, worst
 from repsweep.analysis.labels import Selector, as_results, days, families, mean_solve_seconds
+from repsweep.analysis.quantities import shown
 from repsweep.errors import InputError
 
 NOT_REACHED = "not reached"
@@ -41,13 +42,14 @@ def summary(
             "Give the tolerance as a fraction above 0, such as 0.05, and a quantile above 0 and at most 1."
         )
     results = as_results(results)
-    deviations = deviation(results, reference, thresholds)
+    every = deviation(results, reference, thresholds)
+    deviations = shown(results, every)
     size, seconds = days(results), mean_solve_seconds(results)
     compared = deviations["cost"].notnull().to_numpy()
     partial = (results["in_study"].to_numpy() & ~compared).any(axis=0)
     errors = {str(name): (worst(array), worst(array, quantile)) for name, array in deviations.data_vars.items()}
     rows = []
-    for family, members in families(results, but=deviations.attrs["reference_position"]).items():
+    for family, members in families(results, but=deviations.attrs["reference_positions"]).items():
         for name, (greatest, judged) in errors.items():
             tried = members[np.isfinite(judged[members])]
             # A dip below the tolerance counts only if no longer timeline rises above it again.
@@ -63,9 +65,10 @@ def summary(
             rows.append((name, family, np.fmax.reduce(longer, initial=np.nan), *needed, note))
     columns = ["quantity", "timelines", "max_deviation", "days_needed", "solve_seconds", "note"]
     table = pd.DataFrame(rows, columns=columns).set_index("quantity")
+    cut = f"These are the {len(deviations) - 1} sizes of {len(every) - 1} that matter most. `deviation` gives all."
     table.attrs = {
         "reference": deviations.attrs["reference"],
-        "notes": deviations.attrs["notes"],
+        "notes": "\n".join(filter(None, [deviations.attrs["notes"], cut if len(every) > len(deviations) else ""])),
         "tolerance": tolerance,
         "quantile": quantile,
         "more_than_days": more_than_days,

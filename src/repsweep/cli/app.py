@@ -18,7 +18,7 @@ data = typer.Typer(help="Public data sets.", no_args_is_help=True, rich_markup_m
 data.command()(start.fetch)
 app.add_typer(data, name="data")
 for command in (
-    *(solve.demo, start.init, start.plan, solve.run, solve.submit, solve.cancel),
+    *(solve.demo, start.init, start.plan, start.check, solve.run, solve.submit, solve.cancel),
     *(inspect.status, inspect.summary, inspect.report, inspect.export),
 ):
     app.command()(command)

@@ -1,8 +1,10 @@
 """Commands that read a run. All work while it goes on."""
 
 import json
+import re
+from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -95,8 +97,18 @@ def export(
         Path | None,
         typer.Option("--out", "-o", metavar="FILE", help="Ends in .csv or .nc. By default RUN/results.csv."),
     ] = None,
+    periods: Annotated[
+        bool, typer.Option("--periods", help="Write each timeline's day map instead, by default into RUN/periods.")
+    ] = False,
+    timeline: Annotated[
+        list[str] | None, typer.Option(metavar="OPTION=VALUE", help="With --periods: which, such as n_periods=25.")
+    ] = None,
 ) -> None:
-    """Write the results as tidy CSV or as netCDF."""
+    """Write the results as tidy CSV or as netCDF, or the chosen periods."""
+    if periods:
+        return _export_periods(run, out, pairs(timeline))
+    if timeline:
+        raise InputError("--timeline picks the periods to export. Add --periods, or leave it out.")
     from repsweep import open_results
     from repsweep.analysis import coverage
     from repsweep.analysis.export import write_csv, write_netcdf
@@ -109,3 +121,28 @@ def export(
     with writing(path):
         write(results, path)
     print(f"Wrote {path}", *(f"Note: {note}" for note in coverage.notes(results)), sep="\n")
+
+
+def _export_periods(run: Path, out: Path | None, selector: dict[str, Any] | None) -> None:
+    from repsweep import open_results
+    from repsweep.aggregation.day_map import day_map
+    from repsweep.analysis.export import chosen_periods
+    from repsweep.store.reader import locate
+
+    if not (chosen := chosen_periods(open_results(run), selector)):
+        raise InputError(f"{run} has no such timeline whose periods are chosen. Coarse steps and mean weeks have none.")
+    target = out or locate(run).parent / "periods"
+    if (one_file := target.suffix.lower() == ".csv") and len(chosen) > 1:
+        raise InputError(
+            f"{target} can hold one timeline, and there are {len(chosen)}. "
+            "Pick one, as in --timeline n_periods=25, or give a folder."
+        )
+    stems: Counter[str] = Counter()
+    for name, parts in chosen.items():
+        stem = re.sub(r"[^\w.+]+", "-", name).strip("-.")[:150]
+        stems[stem] += 1
+        path = target if one_file else target / f"{stem}{f'-{stems[stem]}' if stems[stem] > 1 else ''}.csv"
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            day_map(*parts).to_csv(path)
+        print(f"Wrote {path}")

@@ -1,6 +1,5 @@
 """Commands for before a run."""
 
-from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
@@ -13,18 +12,34 @@ from repsweep.errors import InputError, suggest
 _MOST_ROWS = 16
 
 
-def init(name: Annotated[str, typer.Argument(help="A built-in model: europe.", show_default=False)]) -> None:
-    """Write a commented study into the current folder."""
-    from repsweep.model.registry import BUILT_IN
+def init(
+    name: Annotated[str, typer.Argument(help="europe, eoles, energyscope, my-data or my-model.", show_default=False)],
+) -> None:
+    """Write a commented study, with any files that it needs, into the current folder."""
+    from repsweep.cli.starters import starter
 
-    if name not in BUILT_IN:
-        raise InputError(f"There is no study to start from named {name!r}. {suggest(name, BUILT_IN)}")
-    path = Path(f"{name}.toml")
-    if path.exists() or path.is_symlink():
-        raise InputError(f"{path} exists, and was left as it is. Move it away, or use another folder.")
-    with writing(path), path.open("xb") as file:
-        file.write(files("repsweep.cli").joinpath("studies", path.name).read_bytes())
-    print(f"Wrote {path}. Next:\n  repsweep plan {quoted(path)}\n  repsweep run {quoted(path)}")
+    made = starter(name)
+    if taken := [top for path in made if (top := Path(path.parts[0])).exists() or top.is_symlink()]:
+        raise InputError(f"{taken[0]} exists, and was left as it is. Move it away, or use another folder.")
+    for path, content in made.items():
+        with writing(path):
+            path.parent.mkdir(exist_ok=True)
+            with path.open("xb") as file:
+                file.write(content)
+    study = quoted(next(iter(made)))
+    print(f"Wrote {', '.join(map(str, made))}. Next:\n  repsweep plan {study}\n  repsweep run {study}")
+
+
+def check(study_file: StudyFile) -> None:
+    """Test a study's model for the classic mistakes with weights and durations."""
+    from repsweep.sweep.selftest import self_tests
+    from repsweep.sweep.study import Study
+
+    failed = False
+    for verdict in self_tests(Study.from_file(study_file)):
+        print(f"{verdict.outcome:<8}{verdict.test}", *(f"        {line}" for line in verdict.findings), sep="\n")
+        failed |= verdict.outcome == "FAILED"
+    raise typer.Exit(int(failed))
 
 
 def plan(study_file: StudyFile, out: Out = None, workers: Workers = None) -> None:
@@ -71,14 +86,18 @@ def plan(study_file: StudyFile, out: Out = None, workers: Workers = None) -> Non
         print(f"Note: {notice}")
 
 
-def fetch(name: Annotated[str, typer.Argument(help="The data set: europe8.", show_default=False)]) -> None:
+def fetch(
+    name: Annotated[str, typer.Argument(help="Such as europe8, eoles or energyscope/CO_2035.", show_default=False)],
+) -> None:
     """Download a data set ahead of time, as compute nodes are often offline."""
     from repsweep.data import download
     from repsweep.data.catalog import DATA_SETS, SYNTHETIC
 
     if name == SYNTHETIC:
         print("The synthetic year is computed, and needs no download.")
-    elif name in DATA_SETS:
-        print(f"{name} is in {download.fetch(DATA_SETS[name])}\nCredit: {DATA_SETS[name].credit}")
+    elif chosen := [data_set for key, data_set in DATA_SETS.items() if name in (key, key.partition("/")[0])]:
+        for data_set in chosen:
+            print(f"{data_set.name} is in {download.fetch(data_set)}")
+        print(*filter(None, [f"Credit: {chosen[0].credit}", chosen[0].terms]), sep="\n")
     else:
         raise InputError(f"There is no data set {name!r}. {suggest(name, DATA_SETS)}")

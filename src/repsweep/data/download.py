@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,11 +34,12 @@ class RemoteFile:
 
 @dataclass(frozen=True)
 class DataSet:
-    """Public data at a pinned version."""
+    """Public data at a pinned version. `terms` are shown with each download."""
 
     name: str
     credit: str
     files: tuple[RemoteFile, ...]
+    terms: str = ""
 
 
 def fetch(data_set: DataSet) -> Path:
@@ -62,6 +64,8 @@ def fetch(data_set: DataSet) -> Path:
     folder = Path(pooch.os_cache("repsweep")) / data_set.name
     missing = [file for file in data_set.files if not file.is_in(folder)]
     pooch.get_logger().setLevel(logging.WARNING)
+    if missing and data_set.terms:
+        print(data_set.terms, file=sys.stderr)
     while missing:
         if reason := _download(missing[0], folder):
             raise InputError(
@@ -89,7 +93,8 @@ def _download(file: RemoteFile, folder: Path) -> str:
     for _ in range(ATTEMPTS):
         with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
             try:
-                pooch.retrieve(file.url, file.sha256, file.name, folder, downloader=_stream(progress, file))
+                path = folder / file.name
+                pooch.retrieve(file.url, file.sha256, path.name, path.parent, downloader=_stream(progress, file))
             except ValueError:
                 reason = "its checksum is wrong, so it was damaged on the way or changed at the source"
             except requests.exceptions.ChunkedEncodingError:

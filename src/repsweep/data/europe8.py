@@ -46,6 +46,11 @@ _LEAP_DAY = np.arange(59 * 24, 60 * 24)
 _GWH_PER_TWH = 1000
 
 
+def is_europe8(folder: Path) -> bool:
+    """Whether a folder is laid out like the published data set."""
+    return any((folder / name).exists() for name in _SHA256)
+
+
 def read_europe8(folder: Path) -> Inputs:
     """Read a folder laid out like the published data set.
 

@@ -3,8 +3,9 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +52,13 @@ class Series:
         return Series(self.labels, self.values / np.where(peak > 0, peak, 1))
 
 
+class Days(NamedTuple):
+    """For each 24 hours of a series: its month, counted from January of the first year, and its place in the week."""
+
+    month: np.ndarray
+    weekday: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """A model's data at full resolution.
@@ -61,6 +69,8 @@ class Inputs:
         step_hours: The length of a step.
         synthetic: Whether the data are made up. Every result then says so.
         source: Where the data come from, and whom to credit.
+        start: When the first step begins. Without it, on 1 January, and every year has 365 days.
+        notices: What was done to the data that their user should know, such as filling gaps.
     """
 
     series: Mapping[str, Series]
@@ -68,6 +78,8 @@ class Inputs:
     step_hours: float = 1.0
     synthetic: bool = False
     source: str = ""
+    start: datetime | None = None
+    notices: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         lengths = {name: len(series.values) for name, series in self.series.items()}
@@ -91,6 +103,20 @@ class Inputs:
     def hours(self) -> float:
         """The time that the series cover."""
         return self.n_steps * self.step_hours
+
+    def at(self, steps: np.ndarray) -> Self:
+        """The same inputs with only these steps, in this order."""
+        return replace(self, series={name: Series(s.labels, s.values[steps]) for name, s in self.series.items()})
+
+    def days(self) -> Days:
+        """The calendar. A day belongs to the month of its noon."""
+        day = np.arange(np.ceil(self.hours / 24 - 1e-9), dtype=int)
+        if self.start is None:
+            year, within = np.divmod(day, 365)
+            return Days(12 * year + (np.datetime64("1970-01-01") + within).astype("M8[M]").astype(int), day % 7)
+        noons = np.datetime64(self.start.replace(tzinfo=None), "h") + 12 + 24 * day
+        month = noons.astype("M8[M]").astype(int)
+        return Days(month - month[0] // 12 * 12, day % 7)
 
     def checksums(self) -> dict[str, str]:
         """A digest of each series and table, whatever the order of its columns or the file it came from."""

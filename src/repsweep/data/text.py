@@ -4,91 +4,103 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
+from repsweep.data.numerals import decimal_marks, to_number
 from repsweep.errors import InputError
 
-_LARGEST_BYTES = 200_000_000
-_LATEST_HEADER = 50
-_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+LARGEST_BYTES = 1_000_000_000
+LATEST_HEADER = 50
+DELIMITERS = ",;\t|"
+Rows = list[tuple[int, list[str]]]
 
 
-def read_text(path: Path) -> str:
-    """A file in UTF-8 or, with a byte-order mark, UTF-16 or UTF-32. Every kind of line end becomes \\n."""
+def check_size(path: Path, limit: int = LARGEST_BYTES) -> None:
+    """Refuse a file that is missing or too large, without reading it."""
     try:
-        if path.stat().st_size > _LARGEST_BYTES:
-            raise InputError(f"{path} is larger than the limit of {_LARGEST_BYTES // 10**6} MB. Is it the right file?")
+        size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    if size > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 10**6:,} MB. Is it the right file?")
+
+
+def read_text(path: Path, limit: int = LARGEST_BYTES // 5) -> str:
+    """A file in UTF-8, UTF-16, UTF-32 or Windows-1252. Every kind of line end becomes \\n."""
+    check_size(path, limit)
+    try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    marks = {
-        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    }
     try:
-        text = raw.decode(next((name for name, mark in marks.items() if raw.startswith(mark)), "utf-8-sig"))
+        text = raw.decode(_encoding(raw))
         at = text.find("\0")
     except UnicodeDecodeError as error:
         at = error.start
     if at >= 0:
-        # No file says which legacy code page it is in, and a guess would garble names.
         line = raw.count(b"\n", 0, at) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-class Sheet(NamedTuple):
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = raw[:400]
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.45 * len(head):
+            return name
+    # Western text has single accented letters among plain ones. Runs of them are UTF-8, or another alphabet.
+    western = not raw.isascii() and not re.search(rb"[\xc2-\xf4][\x80-\xbf]|[\x80-\xff]{3}", raw)
+    return "cp1252" if western else "utf-8-sig"
+
+
+@dataclass(frozen=True)
+class Sheet:
     """A CSV file's header, and its rows with their line numbers. Cells have no spaces around them."""
 
     path: Path
     header: list[str]
-    rows: list[tuple[int, list[str]]]
+    rows: Rows
     delimiter: str
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return decimal_marks(cell for _, row in self.rows for cell in row)
 
     def number(self, line: int, column: str, cell: str) -> float:
         """A cell as a number, refusing what could be read in two ways."""
-        text = cell.replace("\N{MINUS SIGN}", "-")
-        if not _NUMBER.fullmatch(text):
-            fault = "is not a number. Write digits alone, with no unit or grouping"
-        elif (grouped := _GROUPED.fullmatch(text)) and grouped[1] == ("." if self.delimiter == ";" else ","):
-            fault = "may be thousands or decimals. Write it without the separator, or with another decimal"
-        else:
-            return float(text.replace(",", "."))
-        raise InputError(f"{self.path}, line {line}, column {column!r}: {cell!r} {fault}.")
-
-
-def read_sheet(path: Path, known: set[str]) -> Sheet:
-    """Read a table whose header is the first row that has a `known` name, in any letter case.
-
-    Commas, semicolons, tabs or bars may separate cells. Titles above the header, `#` lines, Markdown fences,
-    empty rows and empty columns are passed over.
-    """
-    text, wanted = read_text(path), {name.lower() for name in known}
-
-    def lines(delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            for raw in reader:
-                if any(row := list(map(str.strip, raw))) and row[0][:2] not in ("#", "# ", "``"):
-                    yield reader.line_num, row
-        except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
+            return to_number(cell, self.delimiter, self._marks)
+        except ValueError as error:
+            raise InputError(f"{self.path}, line {line}, column {column!r}: {cell!r} {error}.") from None
 
-    headers = [
-        (sum(cell.lower() in wanted for cell in row), delimiter, at)
-        for delimiter in ",;\t|"
-        for at, (_, row) in enumerate(islice(lines(delimiter), _LATEST_HEADER))
-    ]
-    score, delimiter, at = max(headers, key=lambda header: header[0], default=(0, "", 0))
-    if not score:
-        examples = ", ".join(sorted(known)[:4])
-        raise InputError(f"{path} has no header row. Give its columns names such as {examples}, and save it as CSV.")
-    (_, header), *rows = islice(lines(delimiter), at, None)
-    width = len(header)
+
+def lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold something, with their line numbers. `#` lines and Markdown fences do not."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw in reader:
+            if any(row := list(map(str.strip, raw))) and not is_comment(row):
+                yield reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
+
+
+def is_comment(row: list[str]) -> bool:
+    """A label may start with #, but then other cells follow it."""
+    return row[0][:2] in ("#", "# ", "##", "``") or (row[0][:1] == "#" and not any(row[1:]))
+
+
+def squared(path: Path, header: list[str], rows: Iterable[tuple[int, list[str]]], delimiter: str) -> Sheet:
+    """A sheet in which every row is as wide as the header, and no column is empty."""
+    rows, width = list(rows), len(header)
     for number, row in rows:
         if any(row[width:]):
             raise InputError(
@@ -99,3 +111,31 @@ def read_sheet(path: Path, known: set[str]) -> Sheet:
         for row in (header, *(row for _, row in rows)):
             del row[empty]
     return Sheet(path, header, rows, delimiter)
+
+
+def read_bare(path: Path, columns: list[str]) -> Sheet:
+    """Read a table that has no header, and these columns."""
+    text = read_text(path)
+    fits = {d: sum(len(row) == len(columns) for _, row in islice(lines(path, text, d), 9)) for d in ";\t|,"}
+    delimiter = max(fits, key=fits.__getitem__)
+    return squared(path, list(columns), lines(path, text, delimiter), delimiter)
+
+
+def read_sheet(path: Path, known: set[str]) -> Sheet:
+    """Read a table whose header is the first row that has a `known` name, in any letter case.
+
+    Commas, semicolons, tabs or bars may separate cells. Titles above the header, `#` lines, Markdown fences,
+    empty rows and empty columns are passed over.
+    """
+    text, wanted = read_text(path), {name.lower() for name in known}
+    headers = [
+        (sum(cell.lower() in wanted for cell in row), delimiter, at)
+        for delimiter in DELIMITERS
+        for at, (_, row) in enumerate(islice(lines(path, text, delimiter), LATEST_HEADER))
+    ]
+    score, delimiter, at = max(headers, key=lambda header: header[0], default=(0, "", 0))
+    if not score:
+        examples = ", ".join(sorted(known)[:4])
+        raise InputError(f"{path} has no header row. Give its columns names such as {examples}, and save it as CSV.")
+    (_, header), *rows = islice(lines(path, text, delimiter), at, None)
+    return squared(path, header, rows, delimiter)

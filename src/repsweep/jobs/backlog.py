@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from repsweep.sweep.agenda import Agenda, Column
-from repsweep.sweep.case import MAIN, Key
+from repsweep.sweep.case import MAIN, SELECTION, Key
 from repsweep.sweep.forecast import Forecast
 
 _BATCH_SECONDS = 0.5
@@ -41,7 +41,7 @@ class Group:
 
 
 class Backlog:
-    """Orders the work: a coarse envelope, the benchmarks, then the rest from the longest to the shortest."""
+    """Orders the work: choices of periods, a coarse envelope, then all else from the longest to the shortest."""
 
     def __init__(self, agenda: Agenda, forecast: Forecast) -> None:
         self._forecast = forecast
@@ -121,4 +121,5 @@ def _order(agenda: Agenda, forecast: Forecast) -> list[Column]:
         if seconds <= budget and (not ladder or seconds >= 1.8 * forecast.seconds(ladder[-1])):
             ladder.append(column)
             budget -= seconds
-    return list(dict.fromkeys([*ladder, *reversed(by_cost)]))
+    choosing = [column for column in by_cost if column[0] == SELECTION]
+    return list(dict.fromkeys([*choosing, *ladder, *reversed(by_cost)]))

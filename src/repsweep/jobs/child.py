@@ -23,7 +23,7 @@ _PR_SET_PDEATHSIG = 1
 
 def serve(connection: Connection) -> None:
     """Receive the run's work, then timelines and cases, and answer each case with an outcome."""
-    from repsweep.aggregation.timeline import Reduction
+    from repsweep.aggregation.reduction import Reduction
     from repsweep.solver.solve import prepare
     from repsweep.sweep.session import Session
 

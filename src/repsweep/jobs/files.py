@@ -25,7 +25,7 @@ _SILENT_SECONDS = 120
 
 def log_path(run: Path, key: Key) -> Path:
     """Where the log of a failed case is kept."""
-    return run / "logs" / f"{key.stage or 'case'}-{key.scenario}-{key.column}.log"
+    return run / "logs" / f"{key.stage or 'case'}-{key.row}-{key.column}.log"
 
 
 def write_private(path: Path, text: str) -> None:

@@ -52,6 +52,9 @@ class Ledger:
         self._timed: dict[Column, list[tuple[Key, float, float]]] = defaultdict(list)
         pending = [key for key in agenda.cases() if self._status[key.stage][key.cell] == Status.PENDING]
         self.unfinished.update((key.stage, key.column) for key in pending)
+        # An earlier driver may have ended between storing a selection and taking it up.
+        for key in [k for k in agenda.cases() if agenda.awaits(k) and self._status[k.stage][k.cell] == Status.OPTIMAL]:
+            self._adopt(key)
         for key in pending:
             self._offer(key)
 
@@ -62,7 +65,30 @@ class Ledger:
             n * seconds(column) + build(column) * (column not in self._timed) for column, n in self.unfinished.items()
         )
 
+    def _adopt(self, key: Key) -> None:
+        """If a solved case settles some timelines' periods, store those, and drop the rounds that were to follow."""
+        if not self.agenda.awaits(key):
+            return
+        revisions, needless = self.agenda.adopt(key, self.store.cell)
+        if revisions:
+            self.store.revise(revisions)
+        for dropped in needless:
+            self.counts[Status(self._status[dropped.stage][dropped.cell])] -= 1
+            if self._status[dropped.stage][dropped.cell] == Status.PENDING:
+                self._count_off((dropped.stage, dropped.column))
+        for follower in [follower for dropped in needless for follower in self._followers.pop(dropped, ())]:
+            self._offer(follower)
+
+    def _count_off(self, column: Column) -> None:
+        self.unfinished[column] -= 1
+        if not self.unfinished[column]:
+            del self.unfinished[column]
+            if column in self._timed:
+                self._share_setup(column)
+
     def _offer(self, key: Key) -> None:
+        if not self.agenda.wanted(key.stage)[key.cell]:
+            return
         for need in self.agenda.needs(key):
             status = Status(self._status[need.stage][need.cell])
             if status == Status.PENDING:
@@ -116,10 +142,9 @@ class Ledger:
                 log_path(self.agenda.plan.run, key).parent.mkdir(exist_ok=True)
                 log_path(self.agenda.plan.run, key).write_text(outcome.log, encoding="utf-8")
         self._timed[column].append((key, outcome.solve_seconds, outcome.setup_seconds))
-        self.unfinished[column] -= 1
-        if not self.unfinished[column]:
-            del self.unfinished[column]
-            self._share_setup(column)
+        self._count_off(column)
+        if outcome.status == Status.OPTIMAL:
+            self._adopt(key)
         for follower in self._followers.pop(key, ()):
             self._offer(follower)
 

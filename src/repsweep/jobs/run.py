@@ -93,8 +93,8 @@ def held(study: Study, folder: Path, retry_failed: bool = False) -> Iterator[Led
 def _forget_failures(agenda: Agenda, store: Store) -> None:
     for name, stage in agenda.plan.layout.stages.items():
         failed = agenda.wanted(name) & (store.get(stage.key("status")) > Status.OPTIMAL)
-        for scenario, column in np.argwhere(failed).tolist():
-            store.put(name, (scenario, column), {stage.key("status"): Status.PENDING, stage.key("message"): ""})
+        for row, column in np.argwhere(failed).tolist():
+            store.put(name, (row, column), {stage.key("status"): Status.PENDING, stage.key("message"): ""})
     store.flush()
 
 

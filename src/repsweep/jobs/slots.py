@@ -21,7 +21,7 @@ from repsweep.status import Status
 from repsweep.sweep.case import Case, Outcome
 
 if TYPE_CHECKING:
-    from repsweep.aggregation.timeline import Reduction
+    from repsweep.aggregation.reduction import Reduction
 
 _POLL_SECONDS = 0.1
 _LONGEST_BATCH_SECONDS = 2

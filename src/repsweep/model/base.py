@@ -3,18 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from repsweep.aggregation.timeline import Storage, Timeline
+from repsweep.aggregation.reduction import Rescale, Storage
+from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs, Series
+from repsweep.data.options import TimeOptions
 
 
 class Parameters(BaseModel):
-    """The numbers and switches that a study can set or sweep. Subclass it, with a default for each."""
+    """The numbers and switches that a study can set or sweep. Subclass it, with a default for each.
+
+    A `dict[str, float]` takes values by name, which a study writes as `field.name = value`.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
 
@@ -71,10 +75,15 @@ class Model(ABC):
 
     Attributes:
         parameters: The model's subclass of `Parameters`.
+        timeline_parameters: Those that `prepare` reads. Each value gets timelines and a benchmark of its own.
+        data_options: The pydantic model that a study's [data] table fills.
+        options: That table's values, for `read`.
         cost_unit: The unit of the objective.
         storage: How levels cross periods, unless the study says otherwise.
+        rescale: Unless "", periods are rescaled by default. "unbounded" lets values leave their range.
         data_sets: The names that `data` may have in a study, besides a path. The first is the default.
         quantities: What the analysis reports besides cost. If empty, the capacity of every technology.
+            Outputs by technology named `capacity_cost` and `arbitrary` say which matter and which mean nothing.
         advice: What to tell a user whose case is infeasible.
         design: The variables that are sizes. If empty, all that are not indexed by `m.steps`.
         demand_balances: For [redispatch]: the constraints, in power at each step, that may lose load.
@@ -86,8 +95,12 @@ class Model(ABC):
     """
 
     parameters: ClassVar[type[Parameters]] = Parameters
+    timeline_parameters: ClassVar[Sequence[str]] = ()
+    data_options: ClassVar[type[BaseModel]] = TimeOptions
+    options: Any = None
     cost_unit: ClassVar[str] = ""
     storage: ClassVar[Storage] = "cyclic"
+    rescale: ClassVar[Rescale] = ""
     data_sets: ClassVar[Sequence[str]] = ()
     quantities: ClassVar[Sequence[Quantity]] = ()
     advice: ClassVar[str] = ""
@@ -99,12 +112,32 @@ class Model(ABC):
     energy_unit: ClassVar[str] = "MWh/yr"
     version: ClassVar[int] = 1
 
-    @abstractmethod
-    def read(self, path: Path) -> Inputs:
-        """Read the data at a path, raising `InputError` for what is wrong with them."""
+    def read(self, path: Any) -> Inputs:
+        """Read the data at a path, or those given from Python, raising `InputError` for what is wrong with them.
 
-    def features(self, inputs: Inputs) -> Series:
-        """The columns that periods are compared by. By default all series, each divided by its peak."""
+        By default they are one table with a row for each step, which becomes the series "data".
+        """
+        from repsweep.data.tables.series import read_plain
+
+        return read_plain(path, self.options or TimeOptions())
+
+    def defaults(self, inputs: Inputs) -> Mapping[str, Any]:
+        """Values that the data give to parameters which the study leaves out."""
+        return {}
+
+    def quantities_of(self, inputs: Inputs) -> Sequence[Quantity]:
+        """The `quantities`, for a model in which they depend on the data."""
+        return self.quantities
+
+    def prepare(self, inputs: Inputs, p: Any) -> Inputs:
+        """The inputs for one value of each of the `timeline_parameters`, such as one weather year."""
+        return inputs
+
+    def features(self, inputs: Inputs, p: Any) -> Series:
+        """The columns that periods are compared by. By default all series, each divided by its peak.
+
+        All scenarios share their periods, so `p` has the values of the study's [model] table.
+        """
         labels = [f"{name} {label}" for name, series in inputs.series.items() for label in series.labels]
         return Series(labels, np.hstack([series.values for series in inputs.series.values()])).scaled_to_peak()
 
@@ -119,3 +152,30 @@ class Model(ABC):
     @abstractmethod
     def outputs(self, m: Any, timeline: Timeline, p: Any) -> Mapping[str, Output]:
         """What to store besides the cost, by name. The analysis looks for `capacity`."""
+
+    def net_load(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """For the option `extremes`: total demand, and the mean capacity factor of wind and sun, at each step.
+
+        By default the columns with "demand" or "load" in their series' name or label are added up, and the
+        others that stay between 0 and 1 are averaged.
+        """
+        demand, weather = [], []
+        for name, series in inputs.series.items():
+            for label in sorted(series.labels):
+                column = series.column(label)
+                if any(word in f"{name} {label}".lower() for word in ("demand", "load")):
+                    demand.append(column)
+                elif column.min() >= 0 and column.max() <= 1:
+                    weather.append(column)
+        zero = np.zeros(inputs.n_steps)
+        return sum(demand, zero), sum(weather, zero) / max(len(weather), 1)
+
+    def fixed_sizes(self, sizes: Mapping[str, float], found_on: Mapping[str, Any], p: Any) -> Mapping[str, float]:
+        """For [redispatch]: the sizes to hold, by default all. Those left out are optimised again.
+
+        Args:
+            sizes: A reduced design, by the names of its variables.
+            found_on: The options of its timeline.
+            p: The scenario.
+        """
+        return sizes

@@ -13,6 +13,7 @@ from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model, Output, Parameters
 from repsweep.model.compile import compile_model
 from repsweep.model.linear import Expressions, Nonlinear
+from repsweep.model.parameters import Watched
 
 DESIGN = "design"
 
@@ -40,26 +41,6 @@ def _labelled(name: str, output: Output) -> Values:
             raise InputError(f"The output {name!r} has the key {key!r}. Give a label for each of {output.dims}.")
         cells[labels] = expression
     return Values(tuple(output.dims), output.unit, cells)
-
-
-class _Watched:
-    """Stands in for the parameters during `build`, and notes which are read.
-
-    It can reach their values through nothing but attribute access. A method or property might read any of
-    them, so using one counts as reading all.
-    """
-
-    __slots__ = ("__dict__", "__parameters", "__read")
-
-    def __init__(self, parameters: Parameters, read: set[str]) -> None:
-        self.__parameters, self.__read = parameters, read
-
-    def __getattr__(self, name: str) -> Any:
-        fields = type(self.__parameters).model_fields
-        found = getattr(self.__parameters, name)
-        self.__read.update([name] if name in fields else fields)
-        setattr(self, name, found)
-        return found
 
 
 @contextmanager
@@ -90,7 +71,7 @@ class Instance:
         m.steps = Set(initialize=range(len(timeline)))
         read: set[str] = set()
         with _no_collection():
-            self.model.build(m, timeline, _Watched(parameters, read))
+            self.model.build(m, timeline, Watched(parameters, read))
             self.constraints, self._variables, self._rows_of = compile_model(m)
             self.rows(self.model.policy_limits)
             limits = (m.find_component(name) for name in self.model.policy_limits)
@@ -116,6 +97,14 @@ class Instance:
                 f"the model's class names a constraint {name!r} that it lacks. {suggest(name, self._rows_of)}"
             )
         return np.array([row for name in components for row in self._rows_of[name]], int)
+
+    def row_name(self, row: int) -> str:
+        """The constraint that a row belongs to."""
+        return next(name for name, rows in self._rows_of.items() if row in rows)
+
+    def column_name(self, column: int) -> str:
+        """The variable that a column belongs to."""
+        return self._variables[column].parent_component().name
 
     @property
     def structural(self) -> set[str]:

@@ -14,9 +14,11 @@ _SMALLEST_SIZE = 1e-3
 def with_lost_load(lp: Constraints, balances: np.ndarray) -> Constraints:
     """Add a column to each balance row, for the demand that goes unserved."""
     low, high = lp.row_lower[balances], lp.row_upper[balances]
-    # An inequality is relaxed. In an equation, supply is on the side that makes demand positive.
-    equal = low == high
-    sign = np.where(equal, 1.0 if low[equal].sum() >= 0 else -1.0, np.where(np.isfinite(low), 1.0, -1.0))
+    # An inequality is relaxed. In an equation, supply is on the side that makes demand positive, and where
+    # demand is no constant, on the left.
+    kind = np.unique(lp.rows.kind[balances], return_inverse=True)[1]
+    equal, demand = low == high, np.bincount(kind, np.where(low == high, low, 0))[kind]
+    sign = np.where(np.where(equal, demand >= 0, np.isfinite(low)), 1.0, -1.0)
     return lp.with_slacks(balances, sign)
 
 

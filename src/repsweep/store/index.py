@@ -24,6 +24,10 @@ def with_flat_index(results: xr.Dataset, dim: str, names: list[str]) -> xr.Datas
     return results
 
 
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
+
+
 class FlatIndex(xr.Index):
     """Lets `sel(wind_cost=1000, solar_cost=600)` pick scenarios, and likewise timelines.
 
@@ -40,7 +44,9 @@ class FlatIndex(xr.Index):
         return FlatIndex(self.dim, {name: column[at] for name, column in self._columns.items()}, self._own)
 
     def _rows(self, names: list[Hashable]) -> list[tuple[Any, ...]]:
-        return list(zip(*(self._columns[name].tolist() for name in names), strict=True))
+        """NaN marks a parameter that a scenario leaves unset, and must equal itself here."""
+        columns = ([value if value == value else None for value in self._columns[name].tolist()] for name in names)
+        return list(zip(*columns, strict=True))
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> dict[Any, xr.Variable]:
         attrs = {name: variable.attrs for name, variable in (variables or {}).items()}
@@ -87,7 +93,7 @@ class FlatIndex(xr.Index):
         return self.dim in (exclude or ()) or (
             isinstance(other, FlatIndex)
             and self._columns.keys() == other._columns.keys()
-            and all(np.array_equal(column, other._columns[name]) for name, column in self._columns.items())
+            and all(_same(column, other._columns[name]) for name, column in self._columns.items())
         )
 
     def join(self, other: "FlatIndex", how: str = "inner") -> "FlatIndex":

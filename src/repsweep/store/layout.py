@@ -9,6 +9,9 @@ import numpy as np
 FORMAT_VERSION = 1
 STORE_NAME = "results.zarr"
 CASE_DIMS = ("scenario", "timeline")
+BENCHMARK = "benchmark"
+"""The `method` of a timeline at full resolution."""
+SYNTHETIC_NOTICE = "The data are synthetic: these results describe no real system."
 
 
 class Variable(NamedTuple):
@@ -43,7 +46,7 @@ RECORD = {
 
 @dataclass(frozen=True)
 class Stage:
-    """One kind of case, with a cell for each scenario and each position along `dim`.
+    """One kind of case, with a cell for each position along `rows` and `dim`.
 
     Attributes:
         name: Put before the names of its `RECORD` arrays. The main stage's is empty.
@@ -54,6 +57,7 @@ class Stage:
     name: str
     dim: str
     results: Mapping[str, Variable]
+    rows: str = "scenario"
 
     def key(self, record: str) -> str:
         """The name of one of its `RECORD` arrays."""

@@ -17,14 +17,17 @@ DIMENSIONS = "_ARRAY_DIMENSIONS"
 _ATTEMPTS = 3
 
 
-def locate(run: str | Path) -> Path:
-    """The store of a run. For a moment while it grows, that is the copy that was set aside."""
-    run = Path(run).expanduser()
+def current_store(run: Path) -> Path | None:
+    """The store of a run, if it has one. For a moment while it grows, that is the copy that was set aside."""
     path = run if run.name == STORE_NAME else run / STORE_NAME
-    for candidate in (path, path.with_suffix(".old")):
-        if candidate.is_dir():
-            return candidate
-    raise InputError(f"{run} holds no run: it has no {STORE_NAME}. Give the folder that `repsweep run` wrote.")
+    return next((candidate for candidate in (path, path.with_suffix(".old")) if candidate.is_dir()), None)
+
+
+def locate(run: str | Path) -> Path:
+    """The store of a run that must have one."""
+    if (path := current_store(Path(run).expanduser())) is None:
+        raise InputError(f"{run} holds no run: it has no {STORE_NAME}. Give the folder that `repsweep run` wrote.")
+    return path
 
 
 def read(run: str | Path, reader: Callable[[Any], T]) -> T:
@@ -72,7 +75,7 @@ def read_layout(group: Any) -> Layout:
     for name, stage in json.loads(attrs.pop("stages")).items():
         own = {key: arrays[key].attrs for key in stage["results"]}
         results = {key: Variable(tuple(a[DIMENSIONS][2:]), a.get("units", "")) for key, a in own.items()}
-        stages[name] = Stage(name, stage["dim"], results)
+        stages[name] = Stage(name, stage["dim"], results, stage["rows"])
     by_case = {name for stage in stages.values() for name in stage.variables}
     fixed = {
         name: Fixed(tuple(a.attrs[DIMENSIONS]), values(a), a.attrs.get("units", ""), name in coordinates)

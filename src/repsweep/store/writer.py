@@ -4,12 +4,13 @@ The store is Zarr format 2 with consolidated metadata, which plain `xarray.open_
 """
 
 import json
+import math
 import shutil
 import threading
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from numcodecs import Zlib
 from repsweep.errors import InputError
 from repsweep.status import Status
 from repsweep.store.layout import FORMAT_VERSION, STORE_NAME, Layout, Stage
-from repsweep.store.reader import DIMENSIONS, open_group, read_layout, values
+from repsweep.store.reader import DIMENSIONS, current_store, open_group, read_layout, values
 
 _CASES_PER_CHUNK = 256
+_NUMBERS_PER_CHUNK = 250_000
+"""A chunk is written whole for each new result, so large results get fewer cases to a chunk."""
 _MOST_CHUNKS = 64
 """Parallel file systems limit the number of files, so large runs get larger chunks."""
 
@@ -31,9 +34,7 @@ Region = tuple[slice, slice]
 
 def stored_layout(run: Path) -> Layout | None:
     """The layout of the run's store, if it has one. Changes nothing on disk."""
-    path = run / STORE_NAME
-    found = next((p for p in (path, path.with_suffix(".old")) if p.is_dir()), None)
-    if found is None:
+    if (found := current_store(run)) is None:
         return None
     # The metadata exist twice, array by array and consolidated. Either copy will do.
     for consolidated in (True, False):
@@ -84,6 +85,17 @@ class Store:
         """Note values for one case, by array name. They reach the disk at the next `flush`."""
         with self._lock:
             self._waiting[stage].setdefault(cell, {}).update(cell_values)
+
+    def revise(self, changes: Sequence[tuple[str, Any, Any]]) -> None:
+        """Set parts of arrays that belong to no case, by name and index, in order and after all that was put."""
+        self.flush()
+        with self._writing:
+            group = open_group(self._path, "r+")
+            for name, own in groupby(changes, key=lambda change: change[0]):
+                data = self._layout.fixed[name].values
+                for _, index, value in own:
+                    data[index] = value
+                group[name].with_config({"write_empty_chunks": True})[...] = data
 
     def flush(self) -> None:
         """Write what was put. If that fails, it is kept for another try."""
@@ -175,7 +187,10 @@ class Store:
     def _rewrite(self) -> None:
         """Write a whole new store beside the old one and swap them, so that there is always a whole one."""
         layout, sizes, new = self._layout, self._layout.sizes, self._path.with_suffix(".new")
-        stages = {name: {"dim": stage.dim, "results": list(stage.results)} for name, stage in layout.stages.items()}
+        stages = {
+            name: {"rows": stage.rows, "dim": stage.dim, "results": list(stage.results)}
+            for name, stage in layout.stages.items()
+        }
         coordinates = " ".join(name for name, array in layout.fixed.items() if array.coordinate)
         own: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -190,13 +205,14 @@ class Store:
             array = _create(group, name, fixed.dims, data.shape, chunks, dtype, fixed.unit, position=position)
             array.with_config({"write_empty_chunks": True})[...] = data
         for stage in layout.stages.values():
-            rows, columns = sizes["scenario"], sizes[stage.dim]
-            cases = max(_CASES_PER_CHUNK, rows * columns // _MOST_CHUNKS)
+            rows, columns = sizes[stage.rows], sizes[stage.dim]
+            widest = max(math.prod(sizes[dim] for dim in variable.dims) for variable in stage.results.values())
+            cases = max(min(_CASES_PER_CHUNK, _NUMBERS_PER_CHUNK // max(widest, 1)), rows * columns // _MOST_CHUNKS, 1)
             chunk = min(rows, cases), min(columns, max(cases // rows, 1))
             for name, variable in stage.variables.items():
                 cell = tuple(sizes[dim] for dim in variable.dims)
                 flags = _FLAGS if name == stage.key("status") else {}
-                dims, chunks = ("scenario", stage.dim, *variable.dims), (*chunk, *(max(n, 1) for n in cell))
+                dims, chunks = (stage.rows, stage.dim, *variable.dims), (*chunk, *(max(n, 1) for n in cell))
                 array = _create(
                     group, name, dims, (rows, columns, *cell), chunks, variable.dtype, variable.unit, **flags
                 )

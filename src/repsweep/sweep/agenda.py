@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from repsweep.aggregation.methods import BENCHMARK
-from repsweep.aggregation.timeline import Reduction
+from repsweep.aggregation.reduction import Reduction
 from repsweep.model.instance import DESIGN
-from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, REDISPATCH, Case, Key
+from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, REDISPATCH, SELECTION, Case, Key
+from repsweep.sweep.description import describe_one, padded
 from repsweep.sweep.plan import Plan
+from repsweep.sweep.selections import CHOICE, decided
 
 Column = tuple[str, int]
 """A stage, and a position along its second dimension. Its cases share a timeline."""
 
 Stored = Callable[[str, tuple[int, int], str], Any]
 """Reads one case's value, by stage, cell and array name."""
+
+Revision = tuple[str, Any, Any]
+"""New values for part of an array that belongs to no case: its name, the index, the values."""
 
 
 class Agenda:
@@ -28,10 +32,12 @@ class Agenda:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self._layout = plan, plan.layout
-        methods = self._layout.labels("method")
-        self._benchmark = methods.index(BENCHMARK) if BENCHMARK in methods else -1
+        self._undecided = plan.selections.undecided
+        self._for_selection = {selection: at for at, selection in plan.selections.of.items()}
+        benchmarks = {t.wanted.variant: at for at, t in plan.timelines.items() if t.wanted.options is None}
+        self._benchmark = {at: benchmarks.get(t.wanted.variant, -1) for at, t in plan.timelines.items()}
         self.columns: dict[Column, Reduction] = {
-            (stage, at): plan.reductions[at if stage == MAIN else self._benchmark]
+            (stage, at): plan.timelines[self._solved_on(stage, at)].reduction
             for stage in self._layout.stages
             for at in np.flatnonzero(self.wanted(stage).any(axis=0)).tolist()
         }
@@ -41,6 +47,13 @@ class Agenda:
         self._order = np.array(sorted(scenarios, key=lambda s: rank.setdefault(plan.structure(s), len(rank))))
         self.builds_per_case = (len(rank) - 1) / len(scenarios)
 
+    def _solved_on(self, stage: str, column: int) -> int:
+        if stage == NEAR_OPTIMAL:
+            return self._layout.labels("extreme_timeline")[column]
+        if stage == SELECTION:
+            return self._for_selection[column]
+        return self._benchmark[column] if stage == REDISPATCH else column
+
     def wanted(self, stage: str) -> np.ndarray:
         """Which cells of a stage belong to the study."""
         return self._layout.fixed[self._layout.stages[stage].key("in_study")].values
@@ -48,24 +61,55 @@ class Agenda:
     def cases(self) -> Iterator[Key]:
         """Every case of the study."""
         for stage, column in self.columns:
-            for scenario in self._order[self.wanted(stage)[self._order, column]].tolist():
-                yield Key(stage, scenario, column)
+            wanted = self.wanted(stage)[:, column]
+            rows = self._order if self._layout.stages[stage].rows == "scenario" else np.arange(len(wanted))
+            for row in rows[wanted[rows]].tolist():
+                yield Key(stage, row, column)
 
     def has_fixed_sizes(self, column: Column) -> bool:
         """Whether its cases only operate a design, which is much quicker than finding one."""
-        return column[0] == REDISPATCH and column[1] != self._benchmark
+        return column[0] == REDISPATCH and column[1] != self._benchmark[column[1]]
 
     def needs(self, key: Key) -> list[Key]:
         """The cases that must be optimal before this one can start."""
         if key.stage == NEAR_OPTIMAL:
-            return [Key(MAIN, key.scenario, self._benchmark)]
+            return [Key(MAIN, key.row, self._solved_on(key.stage, key.column))]
         if self.has_fixed_sizes((key.stage, key.column)):
-            return [Key(MAIN, *key.cell), Key(REDISPATCH, key.scenario, self._benchmark)]
+            return [Key(MAIN, *key.cell), Key(REDISPATCH, key.row, self._benchmark[key.column])]
+        if key.stage == MAIN and (selection := self._undecided.get(key.column)) is not None:
+            return [Key(SELECTION, int(np.flatnonzero(self.wanted(SELECTION)[:, selection])[-1]), selection)]
         return []
+
+    def awaits(self, key: Key) -> bool:
+        """Whether a case belongs to a selection that is still to be made."""
+        return key.stage == SELECTION and key.column in self._undecided.values()
+
+    def adopt(self, key: Key, stored: Stored) -> tuple[list[Revision], list[Key]]:
+        """Take up the periods of a solved selection case, if they are its last word.
+
+        Returns:
+            What the store must now say, in order, and the cases that are no longer needed.
+        """
+        if not stored(key.stage, key.cell, "selection_final"):
+            return [], []
+        found = stored(key.stage, key.cell, "selection_map")
+        representative = found[np.isfinite(found)].astype(int)
+        later = np.flatnonzero(self.wanted(SELECTION)[:, key.column])
+        needless = [Key(SELECTION, row, key.column) for row in later[later > key.row].tolist()]
+        revisions: list[Revision] = [(self._layout.stages[k.stage].key("in_study"), k.cell, False) for k in needless]
+        revisions.append((CHOICE, key.column, padded(representative, len(found), -1)))
+        for at in [at for at, selection in self._undecided.items() if selection == key.column]:
+            timeline = decided(self.plan.timelines[at], representative)
+            self.columns[MAIN, at] = timeline.reduction
+            rows = describe_one(self._layout, timeline.reduction, timeline.aggregator.inputs)
+            revisions += [(name, at, row) for name, row in rows.items()]
+            del self._undecided[at]
+        return revisions, needless
 
     def case(self, key: Key, stored: Stored) -> Case:
         """What a worker needs to solve it."""
         ensemble, needs = self.plan.ensemble, self.needs(key)
+        timeline = self.plan.timelines[self._solved_on(key.stage, key.column)].wanted
 
         def value(need: Key, name: str) -> Any:
             found = stored(need.stage, need.cell, name)
@@ -73,11 +117,15 @@ class Agenda:
             return dict(zip(self._layout.labels(dims[0]), found.tolist(), strict=True)) if dims else float(found)
 
         given: dict[str, Any] = {}
+        if key.stage == SELECTION:
+            given = {"method": timeline.options, "width": self._layout.sizes["original_period"]}
+            return Case(key, dict(timeline.variant), given)
         if key.stage == REDISPATCH:
             given["voll"] = self._layout.attrs["voll"]
             if needs:
                 given |= {DESIGN: value(needs[0], DESIGN), "optimum": value(needs[1], "redispatch_cost")}
                 given["policy_price"] = value(needs[1], "policy_price") if self.plan.probe.policies else {}
+                given["found_on"] = self.plan.timelines[key.column].wanted.row
         elif key.stage == NEAR_OPTIMAL:
             name, region, sense, slack = (
                 self._layout.labels(f"extreme_{part}")[key.column] for part in ("quantity", "region", "sense", "slack")
@@ -87,4 +135,4 @@ class Agenda:
             labels = {dim: region for dim in dims if region and dim != "technology"} | quantity.selection
             given = {"output": quantity.output, "labels": labels, "sense": sense, "slack": slack}
             given["optimum"] = value(needs[0], "cost")
-        return Case(key, dict(zip(ensemble.names, ensemble.rows[key.scenario], strict=True)), given)
+        return Case(key, dict(zip(ensemble.names, ensemble.rows[key.row], strict=True)) | dict(timeline.variant), given)

@@ -10,26 +10,31 @@ MAIN = ""
 """The stage in which a scenario's design is optimised on a timeline."""
 REDISPATCH = "redispatch"
 NEAR_OPTIMAL = "near_optimal"
+SELECTION = "selection"
+"""The stage in which a method chooses periods."""
+
+Variant = tuple[tuple[str, Any], ...]
+"""A value for each of a model's `timeline_parameters`."""
 
 
 class Key(NamedTuple):
-    """Names a case by where its result is stored."""
+    """Names a case by where its result is stored. Its row is its scenario, unless it chooses periods."""
 
     stage: str
-    scenario: int
+    row: int
     column: int
 
     @property
     def cell(self) -> tuple[int, int]:
         """Its position in the stage's arrays."""
-        return self.scenario, self.column
+        return self.row, self.column
 
 
 class Case(NamedTuple):
     """One solve.
 
     Attributes:
-        swept: The values of the ensemble's parameters.
+        swept: The values of the ensemble's parameters, and of those that its timeline sets.
         given: What it needs from the results of other cases.
     """
 

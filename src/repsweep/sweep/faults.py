@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -46,6 +46,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     return str(value) if isinstance(value, Path) else value
+
+
+def _is_table(fields: Mapping[str, Any], name: Any) -> bool:
+    return name in fields and get_origin(fields[name].annotation) is dict
 
 
 class Faults:
@@ -90,10 +94,16 @@ class Faults:
             return schema(**{k: int(v) if k in whole and fields[k].annotation is int else v for k, v in table.items()})
         except ValidationError as error:
             for detail in error.errors():
-                key = str(detail["loc"][0]) if detail["loc"] else ""
+                key = ".".join(
+                    map(str, detail["loc"][: 2 if detail["loc"] and _is_table(fields, detail["loc"][0]) else 1])
+                )
                 problem = detail["msg"].replace("Input should", "it must").removeprefix("Value error, ").rstrip(".")
                 if detail["type"] == "extra_forbidden":
                     self.add(place, f"unknown key {key!r}. {suggest(key, [*fields, *also])}")
+                elif detail["type"] == "dict_type":
+                    self.add(
+                        f"{place} {key}", f'it takes values by name. Write {key}.NAME = …, or {key}."*" = … for all.'
+                    )
                 elif detail["type"] == "missing":
                     self.add(place, f"{key} is missing. Add it.")
                 else:

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repsweep.aggregation.methods import BENCHMARK
 from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model
 from repsweep.model.instance import DESIGN
-from repsweep.store.layout import Fixed, Layout, Stage, Variable
+from repsweep.store.layout import BENCHMARK, Fixed, Layout, Stage, Variable
 from repsweep.sweep import resume
 from repsweep.sweep.case import NEAR_OPTIMAL, REDISPATCH
 from repsweep.sweep.ensemble import Ensemble
@@ -19,12 +18,11 @@ from repsweep.sweep.settings import NearOptimalSettings, RedispatchSettings
 
 
 class Followup(NamedTuple):
-    """A stage, the coordinates that it adds, and the cells that the study wants of it."""
+    """A stage, the coordinates that it adds, and the cells that the study wants of it: a list, or an index."""
 
     stage: Stage
     fixed: dict[str, Fixed]
-    scenarios: list[int]
-    columns: list[int]
+    cells: Any
 
 
 def plan_redispatch(
@@ -55,27 +53,34 @@ def plan_redispatch(
         "regret": Variable(unit="1"),
         "unserved_energy": Variable(unit=model.energy_unit),
         "unserved_hours": Variable(unit="h/yr"),
+        "unserved_peak": Variable(unit=model.energy_unit.removesuffix("h/yr")),
         **{f"redispatch_{name}": Variable(*trial.outputs[name][:2]) for name in model.operating_outputs},
     }
     fixed = {}
     if trial.policies:
         results["policy_price"] = Variable(("policy",), f"{model.cost_unit} per unit of the limit")
         fixed["policy"] = Fixed(("policy",), np.array(trial.policies, object))
-    return Followup(
-        Stage(REDISPATCH, "timeline", results),
-        fixed,
-        scenarios,
-        [*chosen, *timelines.keys() - reduced.keys()],
-    )
+    variants = {tuple(reduced[at][key] for key in model.timeline_parameters) for at in chosen}
+    optima = [
+        at
+        for at in timelines.keys() - reduced.keys()
+        if tuple(timelines[at][key] for key in model.timeline_parameters) in variants
+    ]
+    return Followup(Stage(REDISPATCH, "timeline", results), fixed, np.ix_(scenarios, [*chosen, *optima]))
 
 
 def plan_near_optimal(
-    settings: NearOptimalSettings, trial: Probe, old: Layout | None, ensemble: Ensemble, scenarios: list[int]
+    settings: NearOptimalSettings,
+    trial: Probe,
+    old: Layout | None,
+    ensemble: Ensemble,
+    scenarios: list[int],
+    benchmark: int,
 ) -> Followup:
-    """Two solves for each quantity, and for each of its regions if asked, in each chosen scenario."""
+    """Two solves on one benchmark for each quantity, and for each of its regions if asked, in each chosen scenario."""
     quantities = {quantity.name: quantity for quantity in trial.quantities}
     rows = []
-    for name in dict.fromkeys(settings.quantities or quantities):
+    for name in dict.fromkeys(settings.quantities or [name for name in quantities if not trial.is_arbitrary(name)]):
         if name not in quantities:
             raise InputError(f"unknown quantity {name!r}. {suggest(name, quantities)}")
         values = trial.outputs[quantities[name].output]
@@ -88,6 +93,7 @@ def plan_near_optimal(
                 "extreme_region": region,
                 "extreme_sense": sense,
                 "extreme_slack": settings.slack,
+                "extreme_timeline": benchmark,
             }
             for region, sense in product(["", *regions], ("least", "most"))
         ]
@@ -96,7 +102,7 @@ def plan_near_optimal(
     coordinates, columns = resume.merge_rows(old, "extreme", rows)
     fixed = {name: Fixed(("extreme",), values) for name, values in coordinates.items()}
     stage = Stage(NEAR_OPTIMAL, "extreme", {"near_optimal_value": Variable()})
-    return Followup(stage, fixed, _chosen(settings.scenarios, ensemble, scenarios), columns)
+    return Followup(stage, fixed, np.ix_(_chosen(settings.scenarios, ensemble, scenarios), columns))
 
 
 def _chosen(wanted: Any, ensemble: Ensemble, scenarios: list[int]) -> list[int]:
@@ -104,16 +110,16 @@ def _chosen(wanted: Any, ensemble: Ensemble, scenarios: list[int]) -> list[int]:
     if wanted == "all":
         return scenarios
     if wanted is None:
-        columns = zip(*(ensemble.rows[s] for s in scenarios), strict=True)
+        columns = zip(*([-np.inf if v is None else v for v in ensemble.rows[s]] for s in scenarios), strict=True)
         ranks = [np.unique(values, return_inverse=True)[1] for values in columns]
         distance = sum(((rank - rank.max() / 2) / max(rank.max(), 1)) ** 2 for rank in ranks)
         return [scenarios[int(np.argmin(distance))]]
     found = set()
     for table in wanted:
-        for key in table.keys() - {*ensemble.base, "scenario_name"}:
+        for key in table.keys() - {*ensemble.base, *ensemble.names, "scenario_name"}:
             raise InputError(f"unknown parameter {key!r} in scenarios. {suggest(key, ensemble.base)}")
         named = ((s, ensemble.scenario(s) | {"scenario_name": ensemble.titles.get(s)}) for s in scenarios)
-        if not (matches := [s for s, values in named if all(values[key] == value for key, value in table.items())]):
+        if not (matches := [s for s, values in named if all(values.get(key) == value for key, value in table.items())]):
             raise InputError(f"no scenario has {table}. Use values that [ensemble] has.")
         found.update(matches)
     return sorted(found)

@@ -6,7 +6,7 @@ import numpy as np
 
 from repsweep.status import Status
 from repsweep.sweep.agenda import Agenda, Column
-from repsweep.sweep.case import MAIN, Key, Outcome
+from repsweep.sweep.case import MAIN, SELECTION, Key, Outcome
 
 # Fitted to the built-in solver on the Europe model, on one 2.6 GHz core with AVX-512.
 _SOLVE_SECONDS_PER_ENTRY = 8e-7
@@ -18,6 +18,7 @@ _MB_PER_ENTRY = 6e-4
 _MB_PER_PROCESS = 250
 _SLOWER = {"piqp": 15.0, "highs": 30.0, "gurobi": 5.0}
 _WITH_FIXED_SIZES = 0.25
+_SECONDS_TO_SELECT = 5.0
 _ROOM = 1.15
 """A case may need this many times the memory of the largest one like it so far."""
 
@@ -42,6 +43,10 @@ class Forecast:
         self._builds_per_case = agenda.builds_per_case
         self._solve = _SECONDS_PER_CASE + slower * _SOLVE_SECONDS_PER_ENTRY * entries * (steps / 24) ** _GROWTH
         self._build = _SECONDS_PER_CASE + _BUILD_SECONDS_PER_ENTRY * entries
+        self._solve[self._stage == SELECTION], self._build[self._stage == SELECTION] = (
+            _SECONDS_TO_SELECT,
+            _SECONDS_PER_CASE,
+        )
         self._memory = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
         self._seconds, self._count, self._peak = np.zeros((3, len(steps)))
         self.refresh()

@@ -11,26 +11,39 @@ from typing import Any
 
 import numpy as np
 
-from repsweep.aggregation.methods import BENCHMARK, Aggregator
-from repsweep.aggregation.timeline import Reduction
 from repsweep.data.inputs import HOURS_PER_YEAR, Inputs
 from repsweep.errors import InputError
+from repsweep.model.parameters import field_of
 from repsweep.solver.problem import TOLERANCE
-from repsweep.store.layout import CASE_DIMS, RECORD, Fixed, Layout, Stage, Variable
+from repsweep.store.layout import CASE_DIMS, RECORD, SYNTHETIC_NOTICE, Fixed, Layout, Stage, Variable
 from repsweep.store.writer import stored_layout
 from repsweep.sweep import resume
 from repsweep.sweep.case import MAIN
-from repsweep.sweep.description import describe_inputs, describe_periods
+from repsweep.sweep.description import describe
 from repsweep.sweep.ensemble import Ensemble
 from repsweep.sweep.faults import Faults
 from repsweep.sweep.followups import Followup, plan_near_optimal, plan_redispatch
 from repsweep.sweep.probe import Probe, probe
+from repsweep.sweep.reductions import Reduced, prepare_variants, reduce_all
 from repsweep.sweep.scenario_table import NAME
+from repsweep.sweep.selections import Selections, decided, find_selections, plan_selections
 from repsweep.sweep.session import Work
 from repsweep.sweep.study import Spec, Study, spec_of
 
-_TIMELINE = {"method": "", "period_hours": 0.0, "n_periods": 0, "step_hours": 0.0, "storage": ""}
-_LIBRARIES = ("repsweep", "numpy", "scipy", "numba", "pyomo", "piqp", "highspy", "gurobipy", "xarray", "zarr")
+_LIBRARIES = (
+    "repsweep",
+    "numpy",
+    "scipy",
+    "numba",
+    "pyomo",
+    "piqp",
+    "highspy",
+    "gurobipy",
+    "xarray",
+    "zarr",
+    "scikit-learn",
+    "tsam",
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +52,7 @@ class Plan:
 
     Attributes:
         ensemble: All scenarios of the store, those of earlier studies included.
-        reductions: This study's timelines, by position.
+        timelines: This study's, by position.
         notices: What the user should know, though it is no fault.
         stored_sizes: Of the store that the plan was fitted to, if there was one.
     """
@@ -50,14 +63,15 @@ class Plan:
     work: Work
     probe: Probe
     ensemble: Ensemble
-    reductions: dict[int, Reduction]
+    timelines: dict[int, Reduced]
+    selections: Selections
     notices: list[str]
     stored_sizes: dict[str, int] | None
 
     def structure(self, scenario: int) -> tuple[Any, ...]:
         """Scenarios for which this is equal share their constraints."""
         row = zip(self.ensemble.names, self.ensemble.rows[scenario], strict=True)
-        return tuple(value for name, value in row if name in self.probe.structural)
+        return tuple(value for name, value in row if field_of(name) in self.probe.structural)
 
 
 def default_run(study: Study) -> Path:
@@ -71,33 +85,39 @@ def make_plan(study: Study, run: Path) -> Plan:
     Raises:
         InputError: With the faults found, or with what has changed since the stored results.
     """
-    spec = spec_of(study)
+    spec, inputs, reduced, trial = examine(spec_of(study), run)
     faults, settings, model = Faults(spec.file), spec.settings, spec.source.load()
-    inputs, timelines, trial = _examine(spec, run, faults)
-    identity = {"model": spec.source.identity(), "data": inputs.checksums(), "parameters": spec.ensemble.base}
+    shared = {name: value for name, value in spec.ensemble.base.items() if name not in model.timeline_parameters}
+    identity = {"model": spec.source.identity(), "data": inputs.checksums(), "parameters": shared}
     identity = json.loads(json.dumps(identity, default=str))
     voll = settings.redispatch.voll if settings.redispatch else None
     if (old := stored_layout(run)) is not None:
         resume.refuse_changes(run, old, identity, spec.ensemble, voll)
     ensemble, scenarios = resume.merge_scenarios(old, spec.ensemble)
-    options, positions = resume.merge_rows(old, "timeline", [row for row, _ in timelines])
-    reductions = {at: reduction for at, (_, reduction) in zip(positions, timelines, strict=True)}
+    options, positions = resume.merge_rows(old, "timeline", [timeline.wanted.row for timeline in reduced])
+    timelines = dict(zip(positions, reduced, strict=True))
+    selections = find_selections(old, timelines)
+    for at, selection in selections.of.items():
+        if selection in selections.chosen:
+            timelines[at] = decided(timelines[at], selections.chosen[selection])
+    described = describe(run, old, timelines, selections.undecided, len(options["method"]))
 
     outputs = {name: Variable(values.dims, values.unit) for name, values in trial.outputs.items()}
     main = Stage(MAIN, "timeline", {"cost": Variable(unit=model.cost_unit), **outputs})
-    stages = [Followup(main, _labels(old, trial), scenarios, positions)]
+    stages = [Followup(main, _labels(old, trial), np.ix_(scenarios, positions))]
+    stages += plan_selections(old, selections, timelines, Layout(fixed=described).sizes)
     if settings.redispatch:
         with faults.at("[redispatch]"):
-            rows = {at: row for at, (row, _) in zip(positions, timelines, strict=True)}
+            rows = {at: timeline.wanted.row for at, timeline in timelines.items()}
             stages.append(plan_redispatch(settings.redispatch, model, trial, scenarios, rows))
     if settings.near_optimal:
         with faults.at("[near_optimal]"):
-            stages.append(plan_near_optimal(settings.near_optimal, trial, old, ensemble, scenarios))
+            benchmark = next(at for at, timeline in timelines.items() if timeline.wanted.options is None)
+            stages.append(plan_near_optimal(settings.near_optimal, trial, old, ensemble, scenarios, benchmark))
     parts = [
         _scenario_coordinates(ensemble),
         {name: Fixed(("timeline",), values) for name, values in options.items()},
-        describe_periods(run, old, reductions, len(options["method"]), inputs),
-        describe_inputs(old, reductions, len(options["method"]), inputs),
+        described,
         *(stage.fixed for stage in stages),
     ]
     names = [
@@ -114,33 +134,29 @@ def make_plan(study: Study, run: Path) -> Plan:
 
     dims = {dim for stage in stages for variable in stage.stage.results.values() for dim in variable.dims}
     labels, solver = {dim: layout.labels(dim) for dim in sorted(dims)}, settings.solver
-    work = Work(spec.source, inputs, spec.ensemble.base, labels, solver.name, solver.time_limit or np.inf)
-    return Plan(
-        spec,
-        run,
-        layout,
-        work,
-        trial,
-        ensemble,
-        reductions,
-        _notices(inputs, timelines),
-        old.sizes if old else None,
-    )
+    variants = {timeline.wanted.variant: timeline.aggregator.inputs for timeline in reduced}
+    work = Work(spec.source, variants, spec.ensemble.base, labels, solver.name, solver.time_limit or np.inf)
+    stored_sizes = old.sizes if old else None
+    return Plan(spec, run, layout, work, trial, ensemble, timelines, selections, _notices(reduced), stored_sizes)
 
 
-def _examine(spec: Spec, run: Path, faults: Faults) -> tuple[Inputs, list[tuple[dict[str, Any], Reduction]], Probe]:
-    """All that can be found out without looking at earlier results."""
+def examine(spec: Spec, run: Path) -> tuple[Spec, Inputs, list[Reduced], Probe]:
+    """All that can be found out without looking at earlier results: the study with its data's defaults, and more."""
+    faults = Faults(spec.file)
     if spec.settings.solver.name == "gurobi" and find_spec("gurobipy") is None:
         faults.add("[solver] name", "'gurobi' needs gurobipy. Install it: pip install gurobipy")
     if any(path.exists() and not path.is_dir() for path in (run, *run.parents)):
         raise InputError(f"{run} cannot be the run's folder, as a file is in the way. Choose another with -o.")
     with faults.at("[model] data"):
-        inputs = spec.source.read(spec.data, spec.folder)
-        timelines = _choose_periods(spec, inputs, faults)
+        inputs = spec.source.read(spec.data, spec.folder, spec.options)
         with faults.at("[model]"):
-            trial = probe(spec, inputs)
+            with spec.source.blamed():
+                spec = spec.with_defaults(spec.source.load()().defaults(inputs))
+            aggregators = prepare_variants(spec, inputs)
+            reduced = reduce_all(spec, aggregators, faults)
+            trial = probe(spec, next(iter(aggregators.values())).inputs)
     faults.raise_any()
-    return inputs, timelines, trial
+    return spec, inputs, reduced, trial
 
 
 def _layout(
@@ -156,13 +172,17 @@ def _layout(
     masks = {stage.key("in_study") for stage in layout.stages.values()}
     if old is not None:
         layout.fixed |= {name: a for name, a in old.fixed.items() if name not in layout.fixed and name not in masks}
-    sizes = layout.sizes
+    sizes = layout.sizes | {"scenario": n_scenarios}
     for name, stage in layout.stages.items():
-        mask = np.zeros((n_scenarios, sizes[stage.dim]), bool)
+        mask = np.zeros((sizes[stage.rows], sizes[stage.dim]), bool)
         for planned in stages:
             if planned.stage.name == name:
-                mask[np.ix_(planned.scenarios, planned.columns)] = True
-        layout.fixed[stage.key("in_study")] = Fixed(("scenario", stage.dim), mask, coordinate=False)
+                mask[
+                    tuple(np.array(planned.cells, int).reshape(-1, 2).T)
+                    if isinstance(planned.cells, list)
+                    else planned.cells
+                ] = True
+        layout.fixed[stage.key("in_study")] = Fixed((stage.rows, stage.dim), mask, coordinate=False)
     return layout
 
 
@@ -171,20 +191,6 @@ def _scenario_coordinates(ensemble: Ensemble) -> dict[str, Fixed]:
     if ensemble.titles:
         columns[NAME] = np.array([ensemble.titles.get(at, "") for at in range(len(ensemble.rows))], object)
     return {name: Fixed(("scenario",), values) for name, values in columns.items()}
-
-
-def _choose_periods(spec: Spec, inputs: Inputs, faults: Faults) -> list[tuple[dict[str, Any], Reduction]]:
-    """The coordinates and the periods of each timeline."""
-    timelines = []
-    if spec.timelines:
-        with spec.source.blamed():
-            aggregator = Aggregator(spec.source.load()().features(inputs), inputs.step_hours)
-    for name, method in spec.timelines:
-        with faults.at(f"[[aggregation]] {name}"):
-            timelines.append((_TIMELINE | {"method": name} | method.model_dump(), method.reduce(aggregator)))
-    if spec.settings.benchmark.solve:
-        timelines.append((_TIMELINE | {"method": BENCHMARK}, Reduction.first(inputs.n_steps)))
-    return timelines
 
 
 def _labels(old: Layout | None, trial: Probe) -> dict[str, Fixed]:
@@ -204,18 +210,18 @@ def _attrs(spec: Spec, inputs: Inputs, identity: dict[str, Any], trial: Probe) -
         for name in ("benchmark", "solver")
         if (table := getattr(spec.settings, name))
     }
-    model = {
-        "name": spec.source.name,
-        "data": spec.data,
-        **{k: v for k, v in identity["parameters"].items() if v is not None},
-    }
+    data = spec.tables["model"]["data"]
+    given = {k: v for k, v in json.loads(json.dumps(spec.ensemble.base, default=str)).items() if v is not None}
+    model = {"name": spec.source.name, "data": data, **given}
     versions = {}
     for library in _LIBRARIES:
         with suppress(PackageNotFoundError):
             versions[library] = version(library)
     return {
         "model": spec.source.name,
-        "data": spec.data,
+        "data": data if isinstance(data, str) else ", ".join(data.values()),
+        "data_notices": "\n".join(inputs.notices),
+        "timeline_parameters": json.dumps(list(spec.source.load().timeline_parameters)),
         "data_source": inputs.source,
         "synthetic": int(inputs.synthetic),
         "tolerance": TOLERANCE,
@@ -226,14 +232,16 @@ def _attrs(spec: Spec, inputs: Inputs, identity: dict[str, Any], trial: Probe) -
     }
 
 
-def _notices(inputs: Inputs, timelines: list[tuple[dict[str, Any], Reduction]]) -> list[str]:
-    notices = ["The data are synthetic: the results describe no real system."] if inputs.synthetic else []
-    if inputs.hours < HOURS_PER_YEAR:
-        notices.append(f"The data cover {inputs.hours:g} hours. Costs and energies are scaled to a year.")
-    for length in sorted({reduction.period_steps for _, reduction in timelines}):
-        if rest := inputs.n_steps % length:
+def _notices(timelines: list[Reduced]) -> list[str]:
+    notices = []
+    for _, aggregator, reduction in timelines:
+        inputs, length = aggregator.inputs, reduction.period_steps
+        notices += [*([SYNTHETIC_NOTICE] if inputs.synthetic else []), *inputs.notices]
+        if inputs.hours < HOURS_PER_YEAR:
+            notices.append(f"The data cover {inputs.hours:g} hours. Costs and energies are scaled to a year.")
+        if (rest := inputs.n_steps % length) and reduction.stretches is None:
             notices.append(
                 f"Periods of {length * inputs.step_hours:g} hours leave the last {rest * inputs.step_hours:g} over. "
                 "They add to the weight of the period most like them."
             )
-    return notices
+    return list(dict.fromkeys(notices))

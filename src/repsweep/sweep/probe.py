@@ -1,15 +1,17 @@
 """Build the model once on a few steps, to find its faults, its outputs and its size before any solve."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from repsweep.aggregation.timeline import Reduction, Timeline
+from repsweep.aggregation.reduction import Reduction
+from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
 from repsweep.model.base import Quantity
 from repsweep.model.instance import DESIGN, Instance, Values
+from repsweep.model.parameters import make
 from repsweep.sweep.study import Spec
 
 _STEPS = 24
@@ -33,16 +35,30 @@ class Probe(NamedTuple):
     policies: list[str]
     has_integers: bool
 
+    def is_arbitrary(self, name: str) -> bool:
+        """Whether the model says that a quantity's size costs nothing."""
+        quantity, flags = next(q for q in self.quantities if q.name == name), self.outputs.get("arbitrary")
+        return bool(flags and quantity.output == "capacity" and flags.cells.get((quantity.technology,)))
+
+
+def first_parameters(spec: Spec) -> Any:
+    """The first scenario, with a value for every name that any scenario sets, so that all are tried."""
+    ensemble = spec.ensemble
+    by_name = zip(ensemble.names, zip(*ensemble.rows, strict=True), strict=True)
+    swept = {name: next((value for value in values if value is not None), None) for name, values in by_name}
+    return make(spec.source.load().parameters, ensemble.base | swept | dict(spec.timelines[0].variant))
+
 
 def probe(spec: Spec, inputs: Inputs) -> Probe:
-    """Build the first scenario on the first steps."""
-    model = spec.source.load()
-    timeline = Timeline(inputs, Reduction.first(min(_STEPS, inputs.n_steps)))
+    """Build one scenario on the first steps."""
+    model, steps = spec.source.load(), np.arange(min(_STEPS, inputs.n_steps))
+    timeline = Timeline(inputs.at(steps), Reduction.first(len(steps)))
     with spec.source.blamed():
-        parameters = model.parameters(**spec.ensemble.scenario(0))
+        parameters = first_parameters(spec)
         instance = Instance(model, timeline, parameters)
         cost, _ = instance.cost(parameters)
         outputs = instance.outputs(parameters, np.ones_like(cost))
+        declared = list(model().quantities_of(inputs))
     if instance.constraints.integer.size and spec.settings.solver.name in ("builtin", "piqp"):
         raise InputError(
             f"the model has integer variables, which the solver {spec.settings.solver.name!r} cannot take. "
@@ -51,7 +67,7 @@ def probe(spec: Spec, inputs: Inputs) -> Probe:
     names = [*outputs, *(dim for values in outputs.values() for dim in values.dims)]
     if wrong := [name for name in names if not re.fullmatch(r"[A-Za-z]\w*", str(name), re.ASCII)]:
         raise InputError(f"name outputs and their dimensions with letters, digits and _, not {wrong[0]!r}.")
-    needed = [name for quantity in model.quantities for name in (quantity.output, quantity.relevance) if name]
+    needed = [name for quantity in declared for name in (quantity.output, quantity.relevance) if name]
     if missing := {*needed, *model.operating_outputs} - outputs.keys():
         raise InputError(f"the model's class names the output {missing.pop()!r}, which `outputs` lacks. Add it.")
     if "cost" in outputs:
@@ -60,7 +76,7 @@ def probe(spec: Spec, inputs: Inputs) -> Probe:
         raise InputError("a constraint in `demand_balances` is not indexed by m.steps. Name only those that are.")
     if not outputs[DESIGN].cells:
         del outputs[DESIGN]
-    lp, quantities = instance.constraints, list(model.quantities) or _default_quantities(outputs)
+    lp, quantities = instance.constraints, declared or _default_quantities(outputs)
     size = lp.matrix.nnz / len(timeline)
     return Probe(outputs, instance.structural, size, quantities, instance.policy_names, bool(lp.integer.size))
 

@@ -48,8 +48,9 @@ def _redispatch(instance: Instance, parameters: Any, given: Mapping[str, Any]) -
     hours = np.array(instance.timeline.weight)
     cost = np.append(cost, given["voll"] * model.price_unit * hours[step])
     if DESIGN in given:
-        sizes = np.array([given[DESIGN][label] for label in instance.design])
-        lp = variants.with_sizes_fixed(lp, np.array(list(instance.design.values()), int), sizes)
+        held = model.fixed_sizes({name: given[DESIGN][name] for name in instance.design}, given["found_on"], parameters)
+        columns = np.array([instance.design[name] for name in held], int)
+        lp = variants.with_sizes_fixed(lp, columns, np.array(list(held.values()), float))
         prices = np.array([-given["policy_price"][name] for name in instance.policy_names])
         lp, cost, charge = variants.with_rows_priced(lp, cost, policies, prices)
         constant += charge
@@ -65,6 +66,7 @@ def _redispatch(instance: Instance, parameters: Any, given: Mapping[str, Any]) -
             "regret": 0.0 if -ACCEPTED < regret < 0 else regret,
             "unserved_energy": float(hours @ by_step),
             "unserved_hours": float(hours @ (by_step > 0)),
+            "unserved_peak": float(by_step.max()),
             **{f"redispatch_{name}": outputs[name] for name in model.operating_outputs},
         }
         if policies.size:

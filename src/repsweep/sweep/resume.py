@@ -25,10 +25,13 @@ def refuse_changes(run: Path, old: Layout, identity: Mapping[str, Any], ensemble
     if changed := [part for part in parts if stored["data"].get(part) != identity["data"].get(part)]:
         changes.append(f"the data have changed ({', '.join(changed)})")
     swept = {*_along(old, "scenario"), *ensemble.names}
+    then, now = stored["parameters"], identity["parameters"]
+    # A table's entry may come or go. Any other parameter that one side lacks is a later release's.
+    compared = [name for name in then | now if name not in swept and ("." in name or (name in then and name in now))]
     changes += [
-        f"{name} was {value!r} and is now {identity['parameters'][name]!r}"
-        for name, value in stored["parameters"].items()
-        if name not in swept and identity["parameters"].get(name, value) != value
+        f"{name} was {then.get(name, 'unset')!r} and is now {now.get(name, 'unset')!r}"
+        for name in compared
+        if then.get(name) != now.get(name)
     ]
     if voll is not None and old.attrs.get("voll", voll) != voll:
         changes.append(f"voll was {old.attrs['voll']:g} and is now {voll:g}")
@@ -51,10 +54,11 @@ def merge_scenarios(old: Layout | None, ensemble: Ensemble) -> tuple[Ensemble, l
         return ensemble, list(range(len(ensemble.rows)))
     names = tuple(dict.fromkeys([*_along(old, "scenario"), *ensemble.names]))
     # A parameter that is swept only now had its fixed value then; one added by a later release, its default.
-    then = ensemble.base | json.loads(old.attrs["identity"])["parameters"]
+    defaults = {name: None if "." in name else ensemble.base.get(name) for name in names}
+    then = defaults | json.loads(old.attrs["identity"])["parameters"]
     stored = _rows(old, "scenario", names, then)
     column = {name: i for i, name in enumerate(ensemble.names)}
-    wanted = [tuple(row[column[n]] if n in column else ensemble.base[n] for n in names) for row in ensemble.rows]
+    wanted = [tuple(row[column[n]] if n in column else ensemble.base.get(n) for n in names) for row in ensemble.rows]
     rows, positions = _append(stored, wanted)
     titles = {at: title for at, title in enumerate(old.labels(NAME)) if title}
     titles |= {positions[at]: title for at, title in ensemble.titles.items()}
@@ -76,11 +80,14 @@ def merge_rows(old: Layout | None, dim: str, wanted: list[dict[str, Any]]) -> tu
 
 
 def columns(names: tuple[str, ...], rows: list[tuple[Any, ...]]) -> dict[str, np.ndarray]:
-    """Rows as coordinate arrays."""
-    return {
-        name: np.array(values, object if isinstance(values[0], str) else None)
-        for name, values in zip(names, zip(*rows, strict=True), strict=True)
-    }
+    """Rows as coordinate arrays. A number that is None becomes NaN."""
+    arrays = {}
+    for name, values in zip(names, zip(*rows, strict=True), strict=True):
+        if len({isinstance(value, str) for value in values}) > 1:
+            raise InputError(f"{name} is text in some cases of this run and not in others. Give it one type.")
+        filled = [np.nan if value is None else value for value in values]
+        arrays[name] = np.array(filled, object if isinstance(values[0], str) else None)
+    return arrays
 
 
 def _along(layout: Layout, dim: str) -> list[str]:
@@ -90,7 +97,7 @@ def _along(layout: Layout, dim: str) -> list[str]:
 
 def _rows(layout: Layout, dim: str, names: tuple[str, ...], absent: Mapping[str, Any]) -> list[tuple[Any, ...]]:
     count = layout.sizes[dim]
-    values = [layout.labels(name) or [absent[name]] * count for name in names]
+    values = [[v if v == v else None for v in layout.labels(name)] or [absent[name]] * count for name in names]
     return list(zip(*values, strict=True)) if names else [()] * count
 
 

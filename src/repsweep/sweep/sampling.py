@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from repsweep.model.base import Parameters
+from repsweep.model.parameters import field_of, is_parameter
 from repsweep.sweep.faults import MOST_CASES, Faults, Table
 
 _PLACE = "[ensemble.sample]"
@@ -26,7 +27,7 @@ def sample(table: Mapping[str, Any], schema: type[Parameters], faults: Faults) -
     from scipy.stats import qmc
 
     ranges = {
-        key: table[key] for key in sorted(table) if key in schema.model_fields and key not in _Sampling.model_fields
+        key: table[key] for key in sorted(table) if is_parameter(schema, key) and key not in _Sampling.model_fields
     }
     rest = {key: value for key, value in table.items() if key not in ranges}
     sampling = faults.check(_PLACE, _Sampling, rest, tuple(schema.model_fields))
@@ -44,7 +45,7 @@ def sample(table: Mapping[str, Any], schema: type[Parameters], faults: Faults) -
 
     def value(name: str, share: float) -> float:
         low, high = ranges[name]["from"], ranges[name]["to"]
-        if schema.model_fields[name].annotation is int:
+        if schema.model_fields[field_of(name)].annotation is int:
             return math.floor(low + share * (high - low + 1))
         return min(
             max(round(low + share * (high - low), _DIGITS - 1 - math.floor(math.log10(high - low))), low),

@@ -7,6 +7,7 @@ from typing import Any
 from repsweep.data.text import Sheet, read_sheet
 from repsweep.errors import InputError, suggest
 from repsweep.model.base import Parameters
+from repsweep.model.parameters import field_of, is_parameter
 
 NAME = "scenario_name"
 _TRUTH = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
@@ -20,7 +21,7 @@ def read_scenarios(path: Path, schema: type[Parameters]) -> list[tuple[str, dict
     """
     known = {name.lower(): name for name in schema.model_fields} | dict.fromkeys(("name", "scenario", NAME), NAME)
     sheet = read_sheet(path, set(known))
-    columns = [known.get(heading.lower(), "") for heading in sheet.header]
+    columns = [known.get(heading.lower(), heading if is_parameter(schema, heading) else "") for heading in sheet.header]
     faults = [
         f"{path}: unknown column {heading!r}. {suggest(heading, known)}"
         for heading, column in zip(sheet.header, columns, strict=True)
@@ -51,7 +52,7 @@ def read_scenarios(path: Path, schema: type[Parameters]) -> list[tuple[str, dict
 
 
 def _value(sheet: Sheet, line: int, column: str, cell: str, schema: type[Parameters]) -> Any:
-    default = "" if column == NAME else schema.model_fields[column].default
+    default = "" if column == NAME else schema.model_fields[field_of(column)].default
     if isinstance(default, bool):
         return _TRUTH.get(cell.lower(), cell)
     return cell if isinstance(default, str) else sheet.number(line, column, cell)

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repsweep.aggregation.timeline import Reduction, Timeline
+from repsweep.aggregation.reduction import Reduction
+from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
 from repsweep.model.instance import Instance, Values
+from repsweep.model.parameters import make
 from repsweep.model.registry import ModelSource
 from repsweep.solver.problem import SolverName, SolverUnavailable
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
-from repsweep.sweep.case import MAIN, Case, Outcome
+from repsweep.sweep.case import MAIN, SELECTION, Case, Outcome, Variant
+from repsweep.sweep.choosing import choose
 from repsweep.sweep.questions import QUESTIONS
 
 
@@ -23,12 +26,13 @@ class Work(NamedTuple):
     """What all cases of a run share. It goes to each worker once.
 
     Attributes:
+        inputs: For each value of the model's timeline parameters.
         base: Every parameter's value where the ensemble gives none.
         labels: The store's labels along each dimension of an output.
     """
 
     source: ModelSource
-    inputs: Inputs
+    inputs: Mapping[Variant, Inputs]
     base: Mapping[str, Any]
     labels: Mapping[str, list[str]]
     solver: SolverName
@@ -65,7 +69,12 @@ class Session:
     def _solve(self, case: Case, threads: int, on_built: Callable[[], None]) -> Outcome:
         work = self._work
         with work.source.blamed():
-            parameters = self._model.parameters(**{**work.base, **case.swept})
+            parameters = make(self._model.parameters, {**work.base, **case.swept})
+        if case.key.stage == SELECTION:
+            on_built()
+            aggregator = work.source.aggregator(self._inputs(parameters), parameters)
+            return choose(aggregator, case.given, work.solver, work.time_limit)
+        with work.source.blamed():
             instance, start = self._compiled(parameters), time.monotonic()
             question = QUESTIONS[case.key.stage](instance, parameters, case.given)
         if self._solver is None or self._solver.constraints is not question.constraints:
@@ -91,13 +100,16 @@ class Session:
             outcome.message = f"{solution.message} {self._model.advice}".strip()
         return outcome
 
+    def _inputs(self, parameters: Any) -> Inputs:
+        return self._work.inputs[tuple((name, getattr(parameters, name)) for name in self._model.timeline_parameters)]
+
     def _compiled(self, parameters: Any) -> Instance:
         if self._instance is None or not self._instance.serves(parameters):
             assert self._reduction is not None
             # A Pyomo model is full of cycles. Free the last one before building the next.
             self._instance = self._solver = None
             gc.collect()
-            self._instance = Instance(self._model, Timeline(self._work.inputs, self._reduction), parameters)
+            self._instance = Instance(self._model, Timeline(self._inputs(parameters), self._reduction), parameters)
         return self._instance
 
     def _array(self, name: str, values: Values) -> np.ndarray:

@@ -1,21 +1,18 @@
 """A study: a model, an ensemble of scenarios, and timelines."""
 
-import math
 from collections.abc import Mapping
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from repsweep.aggregation.methods import METHODS, Method
 from repsweep.errors import InputError, suggest
-from repsweep.model.base import Model
+from repsweep.model.parameters import flat
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.ensemble import Ensemble, read_ensemble
 from repsweep.sweep.faults import Faults, plain, read_toml
 from repsweep.sweep.settings import Settings, read_settings
+from repsweep.sweep.timelines import Wanted, read_timelines
 
-_TABLES = ("model", "ensemble", "aggregation", *Settings._fields)
-_MOST_TIMELINES = 20_000
+_TABLES = ("model", "data", "ensemble", "aggregation", *Settings._fields)
 
 
 class Study:
@@ -51,79 +48,88 @@ class Study:
 
     def _read(self, given: Mapping[str, Any], folder: Path, name: str, file: str) -> None:
         self.name = name
-        tables, faults = plain(given), Faults(file)
+        # Data from Python stay the objects that they are.
+        own = given.get("model")
+        data = own.get("data") if isinstance(own, Mapping) else None
+        tables = plain({**given, "model": {**own, "data": None}} if isinstance(own, Mapping) else given)
+        faults, folder = Faults(file), folder.absolute()
         for key in tables.keys() - set(_TABLES):
             faults.add("", f"unknown table or key {key!r}. {suggest(key, _TABLES)}")
-        folder = folder.absolute()
-        fixed = faults.table("[model]", tables.get("model", {}))
-        model_name, data = fixed.pop("name", None), fixed.pop("data", None)
-        model = None
+        fixed, swept = (faults.table(f"[{key}]", tables.get(key, {})) for key in ("model", "ensemble"))
+        model_name, model = fixed.pop("name", None), None
+        fixed.pop("data", None)
         if isinstance(model_name, str):
             with faults.at("[model] name"):
                 source = ModelSource.find(model_name, folder)
                 model = source.load()
         else:
             faults.add("[model]", f'it needs a name in quotes, such as name = "{next(iter(BUILT_IN))}".')
-        if model is not None:
-            data = next(iter(model.data_sets), ".") if data is None else data
-            if not isinstance(data, str):
-                faults.add(f"[model] data = {data!r}", "it must be one name or path, in quotes.")
-        swept = faults.table("[ensemble]", tables.get("ensemble", {}))
-        timelines = _read_timelines(tables.get("aggregation", []), model or Model, faults)
         settings = read_settings(tables, faults)
-        n_timelines = len(timelines) + (settings is None or settings.benchmark.solve)
-        ensemble = read_ensemble(model.parameters, fixed, swept, folder, n_timelines, faults) if model else None
+        if model is None:
+            faults.raise_any()
+        assert model is not None
+        data = next(iter(model.data_sets), ".") if data is None else str(data) if isinstance(data, Path) else data
+        if isinstance(data, list | int | float):
+            faults.add(f"[model] data = {data!r}", "it must be one name or path, in quotes.")
+        tables["model"]["data"] = data if isinstance(data, str) or _is_paths(data) else "objects from Python"
+        options = faults.check("[data]", model.data_options, faults.table("[data]", tables.get("data", {})))
+        fixed, swept = flat(model.parameters, fixed), flat(model.parameters, swept)
+        set_to, axes = ({k: t.pop(k) for k in model.timeline_parameters if k in t} for t in (dict(fixed), swept))
+        timelines, benchmarks = read_timelines(tables.get("aggregation", []), model, set_to, axes, folder, faults)
+        timelines += benchmarks if settings is None or settings.benchmark.solve else []
+        ensemble = read_ensemble(model.parameters, fixed, swept, folder, len(timelines), faults)
+        for key in set(model.timeline_parameters) & set(ensemble.names if ensemble else ()):
+            faults.add(f"[ensemble] {key}", "each of its values has timelines of its own. Sweep it as a plain list.")
         faults.raise_any()
-        if n_timelines == 0:
+        if not timelines:
             raise InputError(
                 f"{file}: there is nothing to solve. Add an [[aggregation]] table, or solve the benchmark."
             )
         assert ensemble is not None
         assert settings is not None
-        self._spec = Spec(file, folder, tables, source, data, ensemble, timelines, settings)
+        self._spec = Spec(file, folder, tables, source, data, options, fixed, swept, ensemble, timelines, settings)
 
     def __repr__(self) -> str:
         spec = self._spec
-        n_timelines = len(spec.timelines) + spec.settings.benchmark.solve
-        return f"<Study {self.name!r}: {len(spec.ensemble.rows)} scenarios × {n_timelines} timelines>"
+        return f"<Study {self.name!r}: {len(spec.ensemble.rows)} scenarios × {len(spec.timelines)} timelines>"
+
+
+def _is_paths(data: Any) -> bool:
+    return isinstance(data, dict) and all(isinstance(value, str) for value in data.values())
 
 
 class Spec(NamedTuple):
-    """The contents of a study, kept off the public class so that they can change."""
+    """The contents of a study, kept off the public class so that they can change.
+
+    Attributes:
+        options: [data].
+        fixed, swept: The parameters that [model] sets and that [ensemble] sweeps, as they were written.
+        timelines: The benchmarks come last.
+    """
 
     file: str
     folder: Path
     tables: dict[str, Any]
     source: ModelSource
-    data: str
+    data: Any
+    options: Any
+    fixed: dict[str, Any]
+    swept: dict[str, Any]
     ensemble: Ensemble
-    timelines: list[tuple[str, Method]]
+    timelines: list[Wanted]
     settings: Settings
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> "Spec":
+        """The study with other values for the parameters that it leaves out."""
+        if not defaults:
+            return self
+        faults, schema = Faults(self.file), self.source.load().parameters
+        ensemble = read_ensemble(schema, {**defaults, **self.fixed}, self.swept, self.folder, 1, faults)
+        faults.raise_any()
+        assert ensemble is not None
+        return self._replace(ensemble=ensemble)
 
 
 def spec_of(study: Study) -> Spec:
     """What a study says."""
     return study._spec
-
-
-def _read_timelines(tables: Any, model: type[Model], faults: Faults) -> list[tuple[str, Method]]:
-    """Every combination of each table's options, once."""
-    timelines: dict[tuple[str, Method], None] = {}
-    for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
-        place = f"[[aggregation]] {number}"
-        options = faults.table("[[aggregation]]", table)
-        if "method" not in options:
-            faults.add(place, f"method is missing. {suggest('', METHODS)}")
-        for name in faults.values(f"{place} method", options.pop("method")) if "method" in options else ():
-            if not isinstance(name, str) or name not in METHODS:
-                faults.add(place, f"unknown method {name!r}. {suggest(str(name), METHODS)}")
-                continue
-            given = {"storage": model.storage} if "storage" in METHODS[name].model_fields else {}
-            axes = {key: faults.values(f"{place} {key}", value) for key, value in (given | options).items()}
-            if (count := math.prod(map(len, axes.values()))) > _MOST_TIMELINES:
-                faults.add(place, f"it gives {count:,} timelines, and the limit is {_MOST_TIMELINES:,}.")
-                continue
-            for values in product(*axes.values()):
-                if method := faults.check(place, METHODS[name], dict(zip(axes, values, strict=True)), ("method",)):
-                    timelines[name, method] = None
-    return list(timelines)

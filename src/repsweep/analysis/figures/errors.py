@@ -9,6 +9,7 @@ from repsweep.analysis.deviations import Thresholds, deviation, worst
 from repsweep.analysis.figures import style
 from repsweep.analysis.flatness import near_optimal
 from repsweep.analysis.labels import (
+    Positions,
     Reference,
     Selector,
     as_results,
@@ -18,7 +19,7 @@ from repsweep.analysis.labels import (
     largest_family,
     mean_solve_seconds,
 )
-from repsweep.analysis.quantities import REGIONAL, choose, measure, title
+from repsweep.analysis.quantities import REGIONAL, choose, measure, shown, title
 from repsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def plot_deviation(
         raise InputError(f"{quantity!r} has a value for each region. Draw it with plot_regional.")
     unit = measure(results)[quantity].unit
     ax = style.axes(ax, results, f"total {quantity}" if quantity != "cost" else "system cost")
-    if not _lines(ax, results, ratio, chosen.position):
+    if not _lines(ax, results, ratio, chosen.positions):
         return style.say(ax, _NOTHING)
     _finish_ratio(ax, results, quantity, chosen, unit)
     return ax
@@ -73,9 +74,9 @@ def plot_regional(
         1 + array.transpose("timeline", ...).to_numpy().reshape(array.sizes["timeline"], -1),
         days(results),
     )
-    groups = families(results, but=chosen.position)
-    shown = np.concatenate([np.zeros(0, int), *groups.values()])
-    if not np.isfinite(ratio[shown]).any():
+    groups = families(results, but=chosen.positions)
+    drawn = np.concatenate([np.zeros(0, int), *groups.values()])
+    if not np.isfinite(ratio[drawn]).any():
         return style.say(ax, "No region counts, or no case can be compared yet.")
     for number, (family, members) in enumerate(groups.items()):
         x, y = np.broadcast_arrays(size[members, None], ratio[members])
@@ -91,7 +92,7 @@ def plot_regional(
         for bound, label in ((np.fmin, family), (np.fmax, None)):
             label = style.literal(label) if label and len(groups) > 1 else None
             ax.plot(size[members], bound.reduce(y, axis=1), color=colour, linewidth=0.8, label=label)
-    style.days_axis(ax, size[shown])
+    style.days_axis(ax, size[drawn])
     _finish_ratio(ax, results, name, chosen, measured.unit)
     return ax
 
@@ -99,8 +100,8 @@ def plot_regional(
 def plot_solve_time(results: xr.Dataset, ax: "Axes | None" = None, *, reference: Selector = None) -> "Axes":
     """The worst deviation of each total against the time that a case takes, for the largest family."""
     results = as_results(results)
-    chosen, deviations = find_reference(results, reference), deviation(results, reference)
-    family, members = largest_family(results, chosen.position)
+    chosen, deviations = find_reference(results, reference), shown(results, deviation(results, reference))
+    family, members = largest_family(results, chosen.positions)
     ax = style.axes(ax, results, "error against solve time", filter(None, [family]))
     seconds = mean_solve_seconds(results)
     members = members[np.isfinite(worst(deviations["cost"])[members])]
@@ -125,8 +126,10 @@ def plot_solve_time(results: xr.Dataset, ax: "Axes | None" = None, *, reference:
             last = np.log(seconds[at])
             place: Any = {"transform": ax.get_xaxis_transform(), "ha": "center", "fontsize": 8, "color": style.GREY}
             ax.text(seconds[at], 0.01, f"{days(results)[at]:g} d", **place)
-    if np.isfinite(seconds[chosen.position]):
-        ax.axvline(seconds[chosen.position], color=style.GREY, linestyle=":", label=style.literal(chosen.name))
+    if np.isfinite(seconds[chosen.positions[members[0]]]):
+        ax.axvline(
+            seconds[chosen.positions[members[0]]], color=style.GREY, linestyle=":", label=style.literal(chosen.name)
+        )
     style.log_scale(ax, "x")
     style.log_scale(ax, "y")
     ax.margins(y=0.1)
@@ -145,7 +148,7 @@ def plot_regret(results: xr.Dataset, quantity: str = "regret", ax: "Axes | None"
     words, is_regret = quantity.replace("_", " "), quantity == "regret"
     ax = style.axes(ax, results, f"{words} on the full series")
     values = array.to_numpy() * (100 if is_regret else 1)
-    if not _lines(ax, results, values, but=-1):
+    if not _lines(ax, results, values, but=()):
         return style.say(ax, "No design has been operated yet.")
     ax.set_yscale("symlog", linthresh=1 if is_regret else max(10 ** np.floor(np.log10(np.nanmax(values) + 1) - 2), 1))
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
@@ -155,7 +158,7 @@ def plot_regret(results: xr.Dataset, quantity: str = "regret", ax: "Axes | None"
     return ax
 
 
-def _lines(ax: "Axes", results: xr.Dataset, values: np.ndarray, but: int) -> bool:
+def _lines(ax: "Axes", results: xr.Dataset, values: np.ndarray, but: Positions) -> bool:
     """Draw each scenario's values over the days, with their median. Return whether there were any."""
     size, known = days(results), np.isfinite(values).any(axis=0)
     groups = {name: members[known[members]] for name, members in families(results, but).items() if known[members].any()}

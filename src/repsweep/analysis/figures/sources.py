@@ -16,8 +16,9 @@ from repsweep.analysis.labels import (
     timeline_names,
     typical_timeline,
 )
-from repsweep.analysis.quantities import choose
+from repsweep.analysis.quantities import choose, shown
 from repsweep.analysis.sources import error_sources, variance_shares
+from repsweep.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,9 +68,8 @@ def plot_variance(
     """Each parameter's share of the variance: of the deviations on one timeline, or of the reference's results."""
     results = as_results(results)
     chosen, shares = find_reference(results, reference), variance_shares(results, of, reference)
-    at = (
-        chosen.position if of == "result" and timeline is None else typical_timeline(results, timeline, chosen.position)
-    )
+    shares, at = shown(results, shares), typical_timeline(results, timeline, chosen.positions)
+    at = chosen.positions[at] if of == "result" and timeline is None else at
     ax = style.axes(ax, results, f"what drives the {of}s")
     table = 100 * shares.isel(timeline=at).to_dataarray().to_numpy()[:12]
     if np.isnan(table).any():
@@ -103,7 +103,7 @@ def plot_input_error(results: xr.Dataset, ax: "Axes | None" = None, *, reference
     """The error in the series' means, peaks and duration curves, beside the error in the results."""
     results = as_results(results)
     chosen = find_reference(results, reference)
-    family, members = largest_family(results, chosen.position)
+    family, members = largest_family(results, chosen.positions)
     ax = style.axes(ax, results, "error in the inputs and in the results")
     if not members.size:
         return style.say(ax, "There is no reduced timeline.")
@@ -120,7 +120,7 @@ def plot_input_error(results: xr.Dataset, ax: "Axes | None" = None, *, reference
             linestyle="--",
             label=label,
         )
-    deviations = deviation(results, reference)
+    deviations = shown(results, deviation(results, reference))
     sizes = [worst(array) for name, array in deviations.data_vars.items() if array.ndim == 2 and name != "cost"]
     outputs = [
         ("cost", worst(deviations["cost"]), "black"),
@@ -146,10 +146,11 @@ def plot_calendar(results: xr.Dataset, timeline: Selector = None, ax: "Axes | No
     """A row for each chosen period, with a mark on every period of the year that it stands for."""
     results = as_results(results)
     at = typical_timeline(results, timeline)
-    ax = style.axes(ax, results, "the chosen periods")
     own = results.isel(timeline=at)
     count, sequence = int(own["actual_periods"]), own["period_map"].to_numpy()
-    sequence, length = sequence[sequence >= 0], float(own["modelled_hours"]) / count / 24
+    if not (sequence := sequence[sequence >= 0]).size or not (length := float(own["period_hours"]) / 24):
+        raise InputError(f"{timeline_names(results)[at]} has no chosen periods to show. Name another timeline.")
+    ax = style.axes(ax, results, "the chosen periods")
     middle = (np.arange(len(sequence)) + 0.5) * length
     height = min(160 / count, 9)
     ax.plot(middle, sequence + 1, "|", color=style.colour(0), markersize=height, label="stood for")

@@ -46,7 +46,7 @@ function drawGrid(state, grid, canvas) {
   const pen = prepare(canvas, height, (x, y) => {
     const row = Math.floor(y / dy), column = Math.floor(x / dx);
     const status = state.statuses[grid.cells[row]?.[column]];
-    return status ? `${grid.columns[column]}\n${state.scenarios[row]}\n${status}` : "";
+    return status ? `${grid.columns[column]}\n${grid.rows[row]}\n${status}` : "";
   });
   grid.cells.forEach((cells, row) => cells.forEach((cell, column) => {
     if (cell < 0) return;
@@ -62,7 +62,7 @@ function drawGrids(state) {
   }
   state.grids.forEach((grid, number) => {
     const name = grid.stage.replace("_", "-") || "designs";
-    holder.children[2 * number].textContent = `${name}: scenarios down, from “${grid.columns[0]}” to “${grid.columns.at(-1)}” across`;
+    holder.children[2 * number].textContent = `${name}: ${["selection", "probe"].includes(grid.stage) ? "rounds" : "scenarios"} down, from “${grid.columns[0]}” to “${grid.columns.at(-1)}” across`;
     drawGrid(state, grid, holder.children[2 * number + 1]);
   });
   const shown = new Set(["pending", "running", "optimal", ...Object.keys(state.counts)]);

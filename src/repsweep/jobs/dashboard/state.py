@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from repsweep.analysis import coverage, deviation, labels
+from repsweep.analysis.quantities import shown
 from repsweep.jobs.display import duration
 from repsweep.jobs.watch import look
 from repsweep.status import Status
+from repsweep.store.layout import BENCHMARK
 from repsweep.store.results import open_results
 
 _MOST_FAILURES = 50
@@ -37,7 +39,7 @@ def state(run: Path, quantity: str) -> dict[str, Any]:
             columns = columns[
                 np.lexsort((labels.days(results)[columns], np.array(labels.family_names(results))[columns]))
             ]
-            columns = columns[np.argsort(results["method"].to_numpy()[columns] == labels.BENCHMARK, kind="stable")]
+            columns = columns[np.argsort(results["method"].to_numpy()[columns] == BENCHMARK, kind="stable")]
         for case in status["running"]:
             if case["stage"] == stage and cells[case["scenario"], case["column"]] == Status.PENDING:
                 cells[case["scenario"], case["column"]] = len(Status)
@@ -45,6 +47,7 @@ def state(run: Path, quantity: str) -> dict[str, Any]:
             grids.append(
                 {
                     "stage": stage,
+                    "rows": names.rows(stage),
                     "columns": [names.columns(stage)[c] for c in columns],
                     "cells": cells[:, columns].tolist(),
                 }
@@ -56,7 +59,7 @@ def state(run: Path, quantity: str) -> dict[str, Any]:
         "time_left": None if status["seconds_left"] is None else duration(status["seconds_left"]),
         "notes": status["notes"],
         "statuses": [*(one.label for one in Status), "running"],
-        "scenarios": names.scenarios,
+        "scenarios": names.rows(""),
         "grids": grids,
         "failures": failures,
         "n_failures": len(status["failures"]),
@@ -66,19 +69,19 @@ def state(run: Path, quantity: str) -> dict[str, Any]:
 
 def _deviations(results: xr.Dataset, quantity: str) -> dict[str, Any]:
     """For each family and timeline, each scenario's least and greatest deviation over the regions."""
-    deviations = deviation(results)
+    deviations = shown(results, deviation(results))
     array = deviations[quantity if quantity in deviations.data_vars else "cost"]
     values = array.to_numpy().reshape(*array.shape[:2], -1)
     places = array[array.dims[2]].to_numpy().tolist() if array.ndim > 2 else [""]
     few = np.isfinite(values).sum() <= _MOST_DOTS
     days, names, families = labels.days(results), labels.timeline_names(results), []
-    for family, members in labels.families(results, but=deviations.attrs["reference_position"]).items():
+    for family, members in labels.families(results, but=deviations.attrs["reference_positions"]).items():
         timelines = []
         for t in members:
             own = values[:, t].ravel()
             if (known := np.flatnonzero(np.isfinite(own))).size:
-                shown = known if few else [np.nanargmin(own), np.nanargmax(own)]
-                dots = [[round(100 * own[i], 3), int(i // len(places)), places[i % len(places)]] for i in shown]
+                drawn = known if few else [np.nanargmin(own), np.nanargmax(own)]
+                dots = [[round(100 * own[i], 3), int(i // len(places)), places[i % len(places)]] for i in drawn]
                 timelines.append({"name": names[t], "days": days[t], "dots": dots})
         families.append({"name": family, "timelines": timelines})
     return {

@@ -1,16 +1,21 @@
 """The zonal model of Europe by Reichenberg and Hedenus: wind, solar, batteries, lines and thermal plants."""
 
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from repsweep.aggregation.timeline import Timeline
-from repsweep.data.europe8 import read_europe8
+from repsweep.data.europe8 import is_europe8, read_europe8
 from repsweep.data.inputs import HOURS_PER_YEAR, Inputs, Series
+from repsweep.data.options import SystemOptions
+from repsweep.errors import InputError
 from repsweep.model.base import Model, Output, Quantity
 from repsweep.model.europe import equations
 from repsweep.model.europe.parameters import EuropeParameters
+from repsweep.model.europe.technologies import BUILT_IN, Technologies
 
 _GOOD_SITE = {"wind": 0.25, "solar": 0.15}
 """The mean capacity factor above which a site takes part in the choice of periods."""
@@ -20,14 +25,10 @@ class Europe(Model):
     """Least-cost supply for a few regions under a cap on thermal output."""
 
     parameters = EuropeParameters
+    timeline_parameters = ("weather_year",)
+    data_options = SystemOptions
     cost_unit = "M€/yr"
     data_sets = ("europe8", "synthetic")
-    quantities = (
-        Quantity("wind", unit="GW", technology="wind", relevance="demand_share", threshold=0.1),
-        Quantity("solar", unit="GW", technology="solar", relevance="demand_share", threshold=0.1),
-        Quantity("battery", unit="GWh", technology="battery", relevance="storage_hours", threshold=1),
-        Quantity("transmission", output="line_capacity", threshold=1),
-    )
     demand_balances = ("balance",)
     policy_limits = ("thermal_cap",)
     operating_outputs = ("vre_share_reached",)
@@ -38,11 +39,64 @@ class Europe(Model):
         "raise potential_factor or lower vre_share."
     )
 
-    def read(self, path: Path) -> Inputs:
-        return read_europe8(path)
+    def read(self, path: Any) -> Inputs:
+        if isinstance(path, Path) and is_europe8(path):
+            return read_europe8(path)
+        from repsweep.data.system.folder import read_system
 
-    def features(self, inputs: Inputs) -> Series:
-        """For each region: demand, and the potential-weighted mean of its good wind and solar sites."""
+        return read_system(path, self.options or SystemOptions(), BUILT_IN)
+
+    def defaults(self, inputs: Inputs) -> dict[str, float]:
+        """A user's own potentials count as they are given, and their table of technologies sets the costs."""
+        if "technologies" not in inputs.tables:
+            return {}
+        given = {
+            f"{k}_{word}": value for k, row in inputs.tables["technologies"].items() for word, value in row.items()
+        }
+        own = {name: value for name, value in given.items() if name.partition("_")[0] in BUILT_IN}
+        return {"potential_factor": 1.0} | {k: v for k, v in own.items() if k in self.parameters.model_fields}
+
+    def quantities_of(self, inputs: Inputs) -> list[Quantity]:
+        """Each renewable technology, each kind of store, and the lines."""
+        technologies = Technologies(inputs.tables, self.parameters())
+        renewable = {"unit": "GW", "relevance": "demand_share", "threshold": 0.1}
+        stored = {"unit": "GWh", "relevance": "storage_hours", "threshold": 1}
+        about: dict[str, Any] = {"renewable": renewable, "storage": stored}
+        found = [Quantity(k, technology=k, **own) for kind, own in about.items() for k in technologies.of_kind(kind)]
+        return [*found, Quantity("transmission", output="line_capacity", threshold=1)]
+
+    def prepare(self, inputs: Inputs, p: EuropeParameters) -> Inputs:
+        """One weather year, if the study names one."""
+        if not p.weather_year:
+            return inputs
+        if inputs.start is None:
+            raise InputError(f"weather_year = {p.weather_year} needs series with dates. Remove it, or add the dates.")
+        end, step = inputs.start + timedelta(hours=inputs.hours), timedelta(hours=inputs.step_hours)
+        whole = [
+            y
+            for y in range(inputs.start.year, end.year + 1)
+            if min(end, datetime(y + 1, 1, 1)) - max(inputs.start, datetime(y, 1, 1)) >= timedelta(days=364)
+        ]
+        if p.weather_year not in whole:
+            have = f"Use one of {whole[0]} to {whole[-1]}" if whole else "Remove it"
+            raise InputError(f"weather_year = {p.weather_year}: the series do not cover that year. {have}.")
+        first, last = (
+            max(-((inputs.start - datetime(y, 1, 1)) // step), 0) for y in (p.weather_year, p.weather_year + 1)
+        )
+        return replace(inputs.at(np.arange(first, min(last, inputs.n_steps))), start=inputs.start + first * step)
+
+    def net_load(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """Sites count by their potentials, and each technology alike."""
+        factor, sites, weather = inputs.series["capacity_factor"], inputs.tables["sites"], []
+        for technology in sorted({site["technology"] for site in sites.values() if site["potential"] > 0}):
+            own = [j for j in sorted(sites) if sites[j]["technology"] == technology]
+            weather.append(
+                np.average([factor.column(j) for j in own], axis=0, weights=[sites[j]["potential"] for j in own])
+            )
+        return inputs.series["demand"].values.sum(axis=1), sum(weather, np.zeros(inputs.n_steps)) / max(len(weather), 1)
+
+    def features(self, inputs: Inputs, p: EuropeParameters) -> Series:
+        """For each region: demand, and for each technology the potential-weighted mean of its good sites."""
         demand, factor, sites = (
             inputs.series["demand"],
             inputs.series["capacity_factor"],
@@ -51,9 +105,11 @@ class Europe(Model):
         columns = {f"demand {r}": demand.column(r) for r in demand.labels}
         mean = {j: factor.column(j).mean() for j in sorted(sites) if sites[j]["potential"] > 0}
         for r in demand.labels:
-            for technology, least in _GOOD_SITE.items():
+            for technology in sorted({site["technology"] for site in sites.values()}):
                 if own := [j for j in mean if (sites[j]["region"], sites[j]["technology"]) == (r, technology)]:
-                    good = [j for j in own if mean[j] > least] or [max(own, key=mean.__getitem__)]
+                    good = [j for j in own if mean[j] > _GOOD_SITE.get(technology, 0)] or [
+                        max(own, key=mean.__getitem__)
+                    ]
                     profiles, weights = (
                         [factor.column(j) for j in good],
                         [sites[j]["potential"] for j in good],
@@ -71,16 +127,18 @@ class Europe(Model):
         by_both = ("technology", "region")
         demand = {r: timeline.yearly("demand", r) for r in m.regions}
         lines = timeline.tables["lines"]
-        battery = {("battery", r): size for r, size in m.battery.items()}
-        discharged = {("battery", r): energy for r, energy in m.discharged_energy.items()}
         available = dict(m.available_energy.items())
         return {
             "capacity": Output(
-                dict(m.renewable.items()) | battery | dict(m.thermal.items()), "GW (battery: GWh)", by_both
+                dict(m.renewable.items()) | dict(m.volume.items()) | dict(m.thermal.items()),
+                "GW (stores: GWh)",
+                by_both,
             ),
-            "energy": Output(available | discharged | dict(m.thermal_energy.items()), "GWh/yr", by_both),
+            "energy": Output(
+                available | dict(m.discharged_energy.items()) | dict(m.thermal_energy.items()), "GWh/yr", by_both
+            ),
             "line_capacity": Output(m.line, "GW", ("line",)),
-            "transmission_gwkm": Output(sum(lines[name]["km"] * m.line[name] for name in lines), "GW km"),
+            "transmission_gwkm": Output(sum(lines[name]["km"] * m.line[name] for name in m.lines), "GW km"),
             "vre_share_reached": Output(1 - sum(m.thermal_energy.values()) / (sum(demand.values()) or 1), "1"),
             "demand": Output(demand, "GWh/yr", ("region",)),
             "demand_share": Output(
@@ -89,8 +147,8 @@ class Europe(Model):
                 by_both,
             ),
             "storage_hours": Output(
-                {r: HOURS_PER_YEAR / demand[r] * m.battery[r] for r in m.regions if demand[r]},
+                {(s, r): HOURS_PER_YEAR / demand[r] * size for (s, r), size in m.volume.items() if demand[r]},
                 "h",
-                ("region",),
+                by_both,
             ),
         }

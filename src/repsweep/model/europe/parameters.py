@@ -1,6 +1,5 @@
 """The parameters of the Europe model. Costs are Table 1 of Reichenberg and Hedenus."""
 
-import math
 from typing import Annotated
 
 from pydantic import Field
@@ -16,9 +15,11 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class EuropeParameters(Parameters):
     """Investment (`_cost`) is in €/kW, `_fixed_om` in €/kW a year, `_variable_om` in €/MWh of electricity,
     `_fuel_cost` in €/MWh of fuel and `_lifetime` in years. Batteries are priced by the kWh, and lines by the
-    MW and km. `line_loss` is the share lost over 1000 km.
+    MW and km. `line_loss` is the share lost over 1000 km. The tables at the end set the same for any technology
+    by name or pattern, the user's own included. `weather_year` picks one calendar year of the series.
     """
 
+    weather_year: Annotated[int, Field(ge=0)] = 0
     discount_rate: Share = 0.05
     vre_share: Share = 0.9
     potential_factor: Annotated[float, Field(ge=0)] = 4.0
@@ -62,13 +63,7 @@ class EuropeParameters(Parameters):
     line_lifetime: Years = 40.0
     line_loss: Share = 0.05
 
-    def yearly_cost(self, technology: str) -> float:
-        """investment × r / (1 − (1 + r)^−lifetime) + fixed O&M. In €/kW, which is M€/GW."""
-        rate, years = self.discount_rate, getattr(self, f"{technology}_lifetime")
-        annuity = rate / -math.expm1(-years * math.log1p(rate)) if rate else 1 / years
-        return getattr(self, f"{technology}_cost") * annuity + getattr(self, f"{technology}_fixed_om")
-
-    def running_cost(self, technology: str) -> float:
-        """variable O&M + fuel price / efficiency, in M€/GWh."""
-        fuel = getattr(self, f"{technology}_fuel_cost") / getattr(self, f"{technology}_efficiency")
-        return (getattr(self, f"{technology}_variable_om") + fuel) / 1000
+    cost: dict[str, Price] = Field(default_factory=dict)
+    fixed_om: dict[str, Price] = Field(default_factory=dict)
+    variable_om: dict[str, Price] = Field(default_factory=dict)
+    fuel_cost: dict[str, Price] = Field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""EnergyScope data folders: the published ones, and how to read any."""

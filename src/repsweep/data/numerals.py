@@ -1,0 +1,49 @@
+"""Numbers with a decimal point or a decimal comma, and with or without thousands separators."""
+
+import re
+from collections.abc import Iterable
+
+_PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
+DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+"""Such as 1.200, which is near 1 to some and near 1000 to others."""
+_DOUBTFUL = re.compile(DOUBTFUL, re.ASCII)
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell shows beyond doubt to stand before decimals."""
+    marks = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and not _DOUBTFUL.fullmatch(cell):
+            if _PLAIN.fullmatch(cell):
+                marks.add("." if "." in cell else ",")
+            elif grouped := _GROUPED.fullmatch(cell):
+                marks.add(grouped[2] or ("," if grouped[1] == "." else "."))
+    return marks
+
+
+def to_number(cell: str, delimiter: str, marks: set[str]) -> float:
+    """Read a cell, given its file's delimiter and decimal marks.
+
+    >>> to_number("1.200", ";", {","}), to_number("1.200", ";", {"."}), to_number("1,234.5", ";", {"."})
+    (1200.0, 1.2, 1234.5)
+
+    Raises:
+        ValueError: With the rest of a sentence that starts with the cell.
+    """
+    text = cell.replace("\N{MINUS SIGN}", "-")
+    if _DOUBTFUL.fullmatch(text):
+        mark = text[-4]
+        if len(marks) == 1:
+            return float(text.replace(mark, "." if mark in marks else ""))
+        if marks or mark == ("." if delimiter == ";" else ","):
+            raise ValueError("may be thousands or decimals. Write it without the separator, or with another decimal")
+    if _PLAIN.fullmatch(text):
+        value = float(text.replace(",", "."))
+    elif grouped := _GROUPED.fullmatch(text):
+        value = float(text.replace(grouped[1], "").replace(",", "."))
+    else:
+        raise ValueError("is not a number. Write digits alone, with no unit")
+    if abs(value) == float("inf"):
+        raise ValueError("is too large. Write a number under 1e300")
+    return value

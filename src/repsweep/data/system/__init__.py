@@ -1,0 +1,1 @@
+"""A user's own system, as a folder of tables for the Europe equations."""

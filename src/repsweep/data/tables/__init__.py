@@ -1,0 +1,1 @@
+"""Tables as people save them: from files or Python objects to columns, times and numbers."""

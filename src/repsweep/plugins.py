@@ -1,0 +1,81 @@
+"""Classes that a study names as `file.py:Class` or `package.module:Class`."""
+
+import hashlib
+import inspect
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Self
+
+from repsweep.errors import InputError, RepsweepError, suggest
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a class comes from. A file's text travels with it, so workers need no shared disk."""
+
+    name: str
+    origin: str
+    class_name: str
+    text: str | None = None
+
+    @classmethod
+    def at(cls, name: str, address: str, folder: Path) -> Self:
+        """Find the class at an address. `name` is what the study calls it."""
+        origin, _, class_name = address.rpartition(":")
+        if not origin.endswith(".py"):
+            return cls(name, origin, class_name)
+        path = folder / Path(origin).expanduser()
+        try:
+            return cls(name, str(path), class_name, decode_source(path.read_bytes()))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Paths are relative to the study file.") from None
+        except (SyntaxError, UnicodeError):
+            raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+
+    def subclass_of(self, base: type) -> Any:
+        """Import the class."""
+        with self.blamed():
+            module = import_module(self.origin) if self.text is None else _execute(self.origin, self.text)
+        found = getattr(module, self.class_name, None)
+        if not (inspect.isclass(found) and issubclass(found, base)):
+            fit = [k for k, v in vars(module).items() if inspect.isclass(v) and base in v.__mro__[1:]]
+            hint = suggest(self.class_name, fit) if fit else f"Derive it from repsweep.{base.__name__}."
+            raise InputError(f"{self.origin} has no {base.__name__.lower()} class {self.class_name!r}. {hint}")
+        if inspect.isabstract(found):
+            missing = ", ".join(sorted(vars(found)["__abstractmethods__"]))
+            raise InputError(f"{self.origin}: {self.class_name} lacks these methods: {missing}. Add them.")
+        return found
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Report an exception in the class's code by the line that raised it."""
+        try:
+            yield
+        except (RepsweepError, MemoryError):
+            raise
+        except Exception as error:
+            file = self.origin if self.text is not None else getattr(sys.modules.get(self.origin), "__file__", "")
+            own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+            place = f"{file}, line {own[-1].lineno} ({own[-1].line})" if own else self.origin
+            if isinstance(error, SyntaxError) and error.filename == file:
+                place = f"{file}, line {error.lineno} ({(error.text or '').strip()})"
+            raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+
+
+@cache
+def _execute(path: str, text: str) -> ModuleType:
+    module = ModuleType(f"repsweep_plugin_{hashlib.sha256(text.encode()).hexdigest()[:12]}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
+    exec(compile(text, path, "exec"), vars(module))
+    return module
