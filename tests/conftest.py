@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -20,12 +21,28 @@ def pytest_sessionfinish(session):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
-@pytest.fixture(scope="session")
-def europe8_folder():
-    folder = Path(os.environ.get("REPSWEEP_DATA", "unset")) / "europe8"
+def _folder(variable, name):
+    folder = Path(os.environ.get(variable, "unset")) / name
     if not folder.is_dir():
-        pytest.skip("needs the europe8 data: see docs/contributing.md")
+        pytest.skip(f"needs {name} under ${variable}: see docs/contributing.md")
     return folder
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """Finds a data set by its name."""
+    return partial(_folder, "REPSWEEP_DATA")
+
+
+@pytest.fixture(scope="session")
+def published():
+    """Finds the results that a study's authors published."""
+    return partial(_folder, "REPSWEEP_REFERENCE")
+
+
+@pytest.fixture(scope="session")
+def europe8_folder(data_folder):
+    return data_folder("europe8")
 
 
 @pytest.fixture(scope="session")

@@ -84,7 +84,7 @@ class Clustering(Options):
         return self.represent(aggregator, self.cluster(aggregator, self.periods(aggregator)))
 
     def represent(self, aggregator: Aggregator, representative: np.ndarray) -> Reduction:
-        """From clusters to a reduction. An extreme period leaves its cluster, and stands for itself alone."""
+        """From clusters to a reduction. An extreme period that was not chosen anyway stands for itself alone."""
         periods, representative = self.periods(aggregator), representative.copy()
         if self.representation != "chosen":
             self._recentre(periods, representative)

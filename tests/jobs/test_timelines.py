@@ -1,0 +1,80 @@
+"""Whole runs with timelines that workers choose, that a user's method chooses, and that have their own benchmark."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.folders import system
+from support.studies import toy_study
+
+import repsweep
+from repsweep import InputError, Study, analysis
+
+LOAD = {"here": np.repeat([1.0, 2, 3, 10, 11, 12, 30], 24)}
+METHOD = """
+import numpy as np
+import repsweep
+
+class Blocks(repsweep.Method):
+    shift: int = 0
+
+    def choose(self, periods):
+        width = -(-len(periods) // self.n_periods)
+        return np.minimum(np.arange(len(periods)) // width * width + self.shift, len(periods) - 1)
+"""
+
+
+def test_kmedoids_runs_on_workers_once_and_a_method_plugs_in(tmp_path, client, monkeypatch):
+    def run(*aggregation):
+        return repsweep.run(toy_study(tmp_path, LOAD, aggregation=list(aggregation)), tmp_path / "run", client=client)
+
+    monkeypatch.setattr("repsweep.aggregation.kmedoids._lagrangian", None)  # Not in this process.
+    (tmp_path / "blocks.py").write_text(METHOD)
+    medoids = {"method": "kmedoids", "n_periods": [1, 3]}
+    first = run(medoids)
+    three = first.sel({"method": "kmedoids", "n_periods": 3})
+    assert (three.period_source.values[:3].tolist(), three.period_weight.values[:3].tolist()) == ([1, 4, 6], [3, 3, 1])
+    assert first.selection_gap.values.tolist() == [[0, 0]]
+    assert first.capacity.values.ravel() == pytest.approx([10, 30, 30], rel=1e-5)
+
+    own = {"method": "blocks.py:Blocks", "n_periods": 2, "shift": [0, 1]}
+    second = run(medoids | {"extremes": ["none", "peak_demand"]}, own)
+    np.testing.assert_array_equal(second.selection_solve_seconds, first.selection_solve_seconds)
+    assert second.sel({"method": "kmedoids", "n_periods": 1}).actual_periods.values.tolist() == [1, 2]
+    assert second.sel({"method": own["method"]}).capacity.values.ravel() == pytest.approx([11, 12], rel=1e-5)
+    assert (second.status == 1).all()
+
+    (tmp_path / "blocks.py").write_text(METHOD.replace("+ self.shift", "+ 2"))
+    with pytest.raises(InputError, match="now chooses other periods"):
+        run(own)
+
+
+def test_integer_sizes_go_to_highs(tmp_path, client):
+    path = toy_study(tmp_path, {"here": np.repeat([1.2, 3.4], 24)}, redispatch={})
+    code = (tmp_path / "toy.py").read_text().replace("NonNegativeReals, Var", "Integers, NonNegativeReals, Var")
+    (tmp_path / "toy.py").write_text(code.replace("bounds=(0, p.limit)", "bounds=(0, p.limit), within=Integers"))
+    results = repsweep.run(path, tmp_path / "run", client=client)
+    assert (results.capacity.values.ravel().tolist(), set(results.solver.values.ravel())) == ([2, 4, 4], {"highs"})
+    assert (results.regret.values[0] > 1e-6).tolist() == [True, False, False]
+
+
+def test_weather_years_and_odd_names_from_pandas_to_the_report(tmp_path, client):
+    names = ("NO", "NA", "None", "001", "Île-de-France", "=1+1", "<b>x</b>", "a/b")
+    tables = system("2019-01-01", 731, "D", regions=names)
+    tables["capacity_factors"].loc["2020"] *= 0.5
+    study = {
+        "model": {"name": "europe", "data": tables},
+        "ensemble": {"weather_year": [2019, 2020]},
+        "aggregation": {"method": ["ward", "kmeans"], "period_hours": 8760, "n_periods": 1},
+    }
+    results = repsweep.run(Study(study), tmp_path, client=client)
+    assert sorted(results.region.values) == sorted(names)
+    good, bad = results.cost.sel({"method": "benchmark"}).values.ravel()
+    assert bad > 1.3 * good
+    assert abs(analysis.deviation(results).cost).max() < 0.002
+    assert analysis.rank_methods(results)["rank"].max() > 1
+    from repsweep.analysis.export import export
+    from repsweep.analysis.report import write_report
+
+    export(results, tmp_path / "all.csv")
+    written = set(pd.read_csv(tmp_path / "all.csv", dtype=str, keep_default_na=False).region)
+    assert written - {""} == set(names) - {"=1+1"} | {"'=1+1"}

@@ -1,0 +1,79 @@
+"""A user's own model: the starter, and `check` on the classic mistakes."""
+
+import pytest
+from support.studies import repsweep
+
+from repsweep import InputError, Study
+from repsweep.cli.starters import starter
+from repsweep.sweep.selftest import self_tests
+
+FILES = {path.name: content.decode() for path, content in starter("my-model").items()}
+STORAGE = FILES["my_model.py"][FILES["my_model.py"].index("        repsweep.add_storage") :].partition("\n")[0]
+
+
+def edited(folder, old="", new=""):
+    assert old in FILES["my_model.py"]
+    for name, text in FILES.items():
+        (folder / name).write_text(text.replace(old, new) if name.endswith(".py") else text, encoding="utf-8")
+    return Study.from_file(folder / "my-model.toml")
+
+
+def own_storage(hours):
+    return f"""        m.level = Var(m.steps, within=NonNegativeReals)
+
+        @m.Constraint(m.steps)
+        def full(m, t):
+            return m.level[t] <= m.size["battery"]
+
+        @m.Constraint(m.steps)
+        def carried(m, t):
+            return m.level[t] == m.level[timeline.previous(t)] + {hours} * inflow("", t)"""
+
+
+def findings(study):
+    return " ".join(text for verdict in self_tests(study) if verdict.outcome != "ok" for text in verdict.findings)
+
+
+def test_the_starter_is_short_and_passes(tmp_path):
+    assert len(FILES["my_model.py"].splitlines()) < 60
+    assert findings(edited(tmp_path)) == findings(edited(tmp_path, STORAGE, own_storage("timeline.duration[t]"))) == ""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "clues"),
+    [
+        ("timeline.weight[t] * ", "", ["The cost of power does not follow timeline.weight", "one day costs"]),
+        (STORAGE, own_storage("timeline.weight[t]"), ["carried changes with a day's weight"]),
+        (STORAGE, own_storage("1"), ["carried carries a level from step to step, but ignores timeline.duration"]),
+        (
+            "        def inflow",
+            "        @m.Constraint()\n        def cap(m):\n"
+            '            return sum(m.power["diesel", t] for t in m.steps) <= 1e5\n\n        def inflow',
+            ["cap adds up steps without timeline.weight"],
+        ),
+        ('getattr(p, f"{technology}_cost")', "p.wind_cost", ["Neither `build` nor `cost` reads solar_cost"]),
+    ],
+    ids=["forgotten weight", "weight as duration", "no duration", "unweighted limit", "unread parameter"],
+)
+def test_check_names_the_mistake(tmp_path, old, new, clues):
+    found = findings(edited(tmp_path, old, new))
+    assert [clue for clue in clues if clue not in found] == [], found
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "clue"),
+    [
+        ('<= m.size["diesel"]', '<= m.size["diesel"] * m.size["wind"]', r"diesel_limit\[0\] is not linear"),
+        ('data[t, "load"]', 'data[t, "demand"]', r"my_model.py, line 31 \(return weather"),
+        ("return 0.9 *", "return 0.9 * *", r"my_model.py, line 42 .*SyntaxError"),
+    ],
+)
+def test_an_error_shows_the_users_own_code(tmp_path, old, new, clue):
+    with pytest.raises(InputError, match=clue):
+        findings(edited(tmp_path, old, new))
+
+
+def test_a_failed_check_exits_with_1(tmp_path):
+    edited(tmp_path, "timeline.weight[t] * ", "")
+    done = repsweep("check", "my-model.toml", cwd=tmp_path)
+    assert (done.returncode, "FAILED" in done.stdout) == (1, True)
