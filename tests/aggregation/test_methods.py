@@ -66,7 +66,11 @@ def test_three_shapes_leave_no_cluster_empty(method, n):
     assert (len(result.weights), result.weights.min() >= 1, result.weights.sum()) == (n, True, 20)
     np.testing.assert_array_equal(rebuilt(result), frame)
     with_peak = repsweep.aggregate(frame, n, method, extremes="peak_demand")
-    assert (n <= len(with_peak.weights) <= n + 1, with_peak.weights.min() >= 1, with_peak.weights.sum()) == (True, True, 20)
+    assert (n <= len(with_peak.weights) <= n + 1, with_peak.weights.min() >= 1, with_peak.weights.sum()) == (
+        True,
+        True,
+        20,
+    )
 
 
 @pytest.mark.parametrize("method", [*CLUSTERINGS, "tsam"])
@@ -106,18 +110,23 @@ def test_kmedoids_out_of_time_gives_a_choice_and_an_honest_gap():
 @pytest.mark.parametrize(("representation", "level"), [("centroid", 4), ("medoid", 3), ("mean", 22 / 5)])
 def test_what_stands_for_a_cluster(representation, level):
     frame = pd.DataFrame({"load": np.repeat([1.0, 2, 3, 4, 12], 24)})
-    assert repsweep.aggregate(frame, 1, representation=representation).series.load.tolist() == pytest.approx([level] * 24)
+    assert repsweep.aggregate(frame, 1, representation=representation).series.load.tolist() == pytest.approx(
+        [level] * 24
+    )
 
 
 @pytest.mark.parametrize(
-    ("extremes", "days"), [("peak_demand", {4}), ("least_renewables", {11}), ("peak_net_load", {20}), ("all", {4, 11, 20})]
+    ("extremes", "days"),
+    [("peak_demand", {4}), ("least_renewables", {11}), ("peak_net_load", {20}), ("all", {4, 11, 20})],
 )
 def test_an_extreme_day_stands_for_itself_alone(extremes, days):
     load, wind = np.full((30, 24), 10.0), np.full((30, 24), 0.5)
     load[3, 18], wind[3] = 15, 0.9
     wind[10] = 0.2
     load[19, 18], wind[19, 18] = 14, 0
-    periods = repsweep.aggregate(pd.DataFrame({"load": load.ravel(), "wind": wind.ravel()}), 1, extremes=extremes).periods
+    periods = repsweep.aggregate(
+        pd.DataFrame({"load": load.ravel(), "wind": wind.ravel()}), 1, extremes=extremes
+    ).periods
     assert (set(periods.source[periods.weight == 1]), periods.weight.sum()) == (days, 30)
 
 

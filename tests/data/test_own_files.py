@@ -167,7 +167,9 @@ def test_gaps_and_years_are_mended_only_on_request_and_with_a_notice(tmp_path):
     demand = with_cell("")(TABLES["demand"]).shift(-8 * 365 - 2, "D")
     inputs = read(save(tmp_path, TABLES | {"demand": demand}), fill_gaps_hours=1.0, align_years=True)
     column = TABLES["demand"].iloc[:, 1] / 1000
-    assert inputs.series["demand"].column("south")[29:31] == pytest.approx([column.iloc[29], column.iloc[[29, 31]].mean()])
+    assert inputs.series["demand"].column("south")[29:31] == pytest.approx(
+        [column.iloc[29], column.iloc[[29, 31]].mean()]
+    )
     assert [any(clue in notice for notice in inputs.notices) for clue in ("were filled", "were laid on")] == [True] * 2
 
 
@@ -177,7 +179,10 @@ def test_units_come_from_the_header_or_the_study(tmp_path):
     inputs = read(save(tmp_path, quarters | {"demand": as_energy}))
     assert_holds(inputs, quarters)
     assert inputs.step_hours == 0.25
-    bare = {"demand": TABLES["demand"].rename(columns=lambda name: name[:-5]), "capacity_factors": 100 * TABLES["capacity_factors"]}
+    bare = {
+        "demand": TABLES["demand"].rename(columns=lambda name: name[:-5]),
+        "capacity_factors": 100 * TABLES["capacity_factors"],
+    }
     assert_holds(read(save(tmp_path, TABLES | bare), demand_unit="MW", capacity_factor_unit="%"), TABLES)
     assert "but [data] says" in refusal(save(tmp_path, TABLES), demand_unit="GW")
 
@@ -202,12 +207,19 @@ def test_downloads_work_as_they_come(tmp_path, layout):
     rows = dict(zip(starts, np.repeat(load.astype(int), 4), strict=True))
     quarter = pd.Timedelta(minutes=15)
     if layout == "until 2025":
-        lines = ['"Time (CET/CEST)","Day-ahead Total Load Forecast [MW] - BZN|DE-LU","Actual Total Load [MW] - BZN|DE-LU"']
+        lines = [
+            '"Time (CET/CEST)","Day-ahead Total Load Forecast [MW] - BZN|DE-LU","Actual Total Load [MW] - BZN|DE-LU"'
+        ]
         every = pd.date_range(starts[0], starts[-1], freq="15min")
-        lines += [f'"{t:%d.%m.%Y %H:%M} - {t + quarter:%d.%m.%Y %H:%M}","{"1" if t in rows else ""}","{rows.get(t, "")}"' for t in every]
+        lines += [
+            f'"{t:%d.%m.%Y %H:%M} - {t + quarter:%d.%m.%Y %H:%M}","{"1" if t in rows else ""}","{rows.get(t, "")}"'
+            for t in every
+        ]
     else:
         lines = ['"MTU (CET/CEST)","Area","Actual Total Load (MW)","Day-ahead Total Load Forecast (MW)"']
-        lines += [f'"{t:%d/%m/%Y %H:%M} - {t + quarter:%d/%m/%Y %H:%M}","BZN|DE-LU","{v}.00","1.00"' for t, v in rows.items()]
+        lines += [
+            f'"{t:%d/%m/%Y %H:%M} - {t + quarter:%d/%m/%Y %H:%M}","BZN|DE-LU","{v}.00","1.00"' for t, v in rows.items()
+        ]
     (tmp_path / "demand").mkdir()
     (tmp_path / "demand" / "Total Load - Day Ahead _ Actual_2021.csv").write_text("\n".join(lines))
     (tmp_path / "capacity_factors").mkdir()
@@ -217,6 +229,8 @@ def test_downloads_work_as_they_come(tmp_path, layout):
             "# Units: time in UTC, local_time in Europe/Berlin, electricity in kW\n"
             '# {"units": {"time": "UTC", "electricity": "kW"}, "params": {"lat": "52.5", "capacity": "2000", "height": "80"}}\n'
         )
-        frame = pd.DataFrame({"local_time": factor.index.tz_convert("Europe/Berlin"), "electricity": 2000 * factor, "wind_speed": 7.5})
+        frame = pd.DataFrame(
+            {"local_time": factor.index.tz_convert("Europe/Berlin"), "electricity": 2000 * factor, "wind_speed": 7.5}
+        )
         (tmp_path / "capacity_factors" / f"{site}.csv").write_text(head + frame.to_csv(date_format="%Y-%m-%d %H:%M"))
     assert_holds(read(tmp_path), tables)

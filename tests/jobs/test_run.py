@@ -9,23 +9,11 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from support.studies import assert_same_results, attempts, labels, repsweep, solved, start, toy_study, until
+from support.studies import LOOPBACK, assert_same_results, attempts, labels, repsweep, solved, start, toy_study, until
 
 from repsweep import InputError, RepsweepError, analysis, open_results, run
 from repsweep.jobs.machine import usable_cores, usable_memory_mb
 from repsweep.jobs.slots import Slots
-
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-
-
-@pytest.fixture(scope="module")
-def client():
-    """A user's own cluster: two worker processes, whose folder is not the study's."""
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1GB", **LOOPBACK) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def test_resume_by_content(tmp_path):

@@ -8,6 +8,8 @@ from support.studies import toy_study
 
 import repsweep
 from repsweep import InputError, Study, analysis
+from repsweep.analysis.export import write_csv
+from repsweep.analysis.report import write_report
 
 LOAD = {"here": np.repeat([1.0, 2, 3, 10, 11, 12, 30], 24)}
 METHOD = """
@@ -72,9 +74,10 @@ def test_weather_years_and_odd_names_from_pandas_to_the_report(tmp_path, client)
     assert bad > 1.3 * good
     assert abs(analysis.deviation(results).cost).max() < 0.002
     assert analysis.rank_methods(results)["rank"].max() > 1
-    from repsweep.analysis.export import export
-    from repsweep.analysis.report import write_report
-
-    export(results, tmp_path / "all.csv")
+    write_report(results, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "kmeans" in page
+    assert "<b>x</b>" not in page
+    write_csv(results, tmp_path / "all.csv")
     written = set(pd.read_csv(tmp_path / "all.csv", dtype=str, keep_default_na=False).region)
     assert written - {""} == set(names) - {"=1+1"} | {"'=1+1"}

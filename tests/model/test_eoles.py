@@ -83,7 +83,7 @@ def test_derived_series_are_the_authors_own(eoles, data_folder, case, file):
         pytest.skip("needs the authors' coarse files beside the hourly ones")
     inputs = Eoles().prepare(eoles, Eoles.parameters(**PUBLISHED))
     timeline = Timeline(inputs, reduce(inputs, model="eoles", **timeline_of(case)))
-    ours = timeline.series["demand"].column("electricity") * timeline.duration
+    ours = timeline.series["demand"].column("electricity")
     assert ours == pytest.approx(pd.read_csv(path, header=None).iloc[:, -1].to_numpy(), rel=1e-4)
 
 

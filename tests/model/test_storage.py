@@ -32,21 +32,29 @@ class Tank(repsweep.Model):
             return 0.9 * m.power["in", t] - m.power["out", t]
 
         if not p.plain:
-            repsweep.add_storage(m, "s", timeline, ["tank"], inflow=inflow, volume=m.size.__getitem__, loss=lambda _: p.loss)
+            repsweep.add_storage(
+                m, "s", timeline, ["tank"], inflow=inflow, volume=m.size.__getitem__, loss=lambda _: p.loss
+            )
             return
         year = [t for d, n in enumerate(timeline.repeats) for t in round(n) * list(timeline.steps_at(d))]
+        hours = len(year)
+        year += range(year[-1] + 1, timeline.periods[timeline.sequence[-1]].stop)  # A short last day runs on.
         m.level = Var(range(len(year)), within=NonNegativeReals)
 
         @m.Constraint(range(len(year)))
         def carried(m, h):
-            return m.level[h] == (1 - p.loss) * m.level[(h - 1) % len(year)] + inflow("tank", year[h])
+            return m.level[h] == (1 - p.loss) * m.level[(h or hours) - 1] + inflow("tank", year[h])
 
         @m.Constraint(range(len(year)))
         def within(m, h):
             return m.level[h] <= m.size["tank"]
 
     def cost(self, m, timeline, p):
-        return 900 * m.size["plant"] + 20 * m.size["tank"] + sum(w * m.power["import", t] for t, w in enumerate(timeline.weight))
+        return (
+            900 * m.size["plant"]
+            + 20 * m.size["tank"]
+            + sum(w * m.power["import", t] for t, w in enumerate(timeline.weight))
+        )
 
     def outputs(self, m, timeline, p):
         return {}

@@ -80,3 +80,6 @@ def labels(status):
 def assert_same_results(a, b):
     for name in ("status", "cost", "capacity", "design"):
         np.testing.assert_array_equal(a[name], b[name], err_msg=name)
+
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}

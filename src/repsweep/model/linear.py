@@ -96,7 +96,10 @@ class Terms:
 
         from pyomo.repn import generate_standard_repn
 
-        linear = generate_standard_repn(term, quadratic=False)
+        try:
+            linear = generate_standard_repn(term, quadratic=False)
+        except ValueError as error:  # Pyomo has no form for a maximum or a minimum.
+            raise Nonlinear(str(term)) from error
         if not linear.is_linear():
             raise Nonlinear(str(linear.nonlinear_expr))
         for coefficient, variable in zip(linear.linear_coefs, linear.linear_vars, strict=True):

@@ -154,6 +154,7 @@ class _Levels:
         The periods that share a representative differ only in their starting level, so it is enough to bound
         the emptiest and the fullest of them. `level` is the path that starts from the `floor`, and each part
         of the year starts `above` it. Where a period repeats, its starts lie between the first and the last.
+        A short last part is bounded as if it ran in full, which errs on the safe side.
         """
         timeline, stores, volume, kept = self._timeline, self._stores, self._volume, self.kept
         periods, sequence, repeats = timeline.periods, timeline.sequence, timeline.repeats
