@@ -227,7 +227,7 @@ def test_downloads_work_as_they_come(tmp_path, layout):
         head = (
             "# Renewables.ninja (Point API) - 52.5, 13.4 - Version: 1.3 - License: CC BY-NC 4.0\n"
             "# Units: time in UTC, local_time in Europe/Berlin, electricity in kW\n"
-            '# {"units": {"time": "UTC", "electricity": "kW"}, "params": {"lat": "52.5", "capacity": "2000", "height": "80"}}\n'
+            '# {"units": {"time": "UTC", "electricity": "kW"}, "params": {"lat": "52.5", "capacity": "2000"}}\n'
         )
         frame = pd.DataFrame(
             {"local_time": factor.index.tz_convert("Europe/Berlin"), "electricity": 2000 * factor, "wind_speed": 7.5}

@@ -47,7 +47,7 @@ def test_the_predictor_is_the_newton_step(seed):
     dx = np.linalg.lstsq(np.block([[-h, a.T], [a, np.zeros((len(a), len(a)))]]), rhs)[0][:n]
 
     assert newton.measure().objective == pytest.approx(
-        c @ x + 3 * (packing.cost(c).sum() - c[blocks.column_block >= 0].sum())
+        c @ x + 3 * (packing.by_column(c).sum() - c[blocks.column_block >= 0].sum())
     )
     newton.factorise()
     newton.advance(newton.direction(kernels.Aim(kernels.PREDICT, 0.0, 0.0, 0.0)), 1.0, 1.0)

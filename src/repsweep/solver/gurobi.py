@@ -99,12 +99,13 @@ class Gurobi:
             return model.Status
 
         outcome = optimise()
-        if outcome in (_GRB.NUMERIC, _GRB.SUBOPTIMAL):
-            # Without crossover the barrier method often cannot tell an infeasible problem from a hard one.
-            model.setParam("BarHomogeneous", 1)
-            model.setParam("Crossover", -1)
-            model.reset()
-            outcome = optimise()
+        # Without crossover the barrier method often cannot tell an infeasible problem from a hard one.
+        for remedy in ({"BarHomogeneous": 1, "Crossover": -1}, {"Method": 1}):
+            if outcome in (_GRB.NUMERIC, _GRB.SUBOPTIMAL):
+                for name, value in remedy.items():
+                    model.setParam(name, value)
+                model.reset()
+                outcome = optimise()
         if outcome in (_GRB.INF_OR_UNBD, _GRB.UNBOUNDED):
             # Neither says that there is a feasible point. Without costs nothing is unbounded.
             x.Obj = 0.0

@@ -6,6 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from repsweep.solver.check import Checker
 from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable
 from repsweep.status import Status
 
@@ -25,14 +26,23 @@ class Highs:
     """Crossover is off, so that a flat optimum gives the middle of its face, as the other solvers do."""
 
     def __init__(self, constraints: Constraints, start: np.ndarray | None = None) -> None:
-        self._lp, self._start = constraints, start
+        self._lp, self._start, self._checker = constraints, start, Checker(constraints)
 
     def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
-        highs = self._run(cost, deadline, threads)
+        answer = self._answer(cost, deadline, threads, presolve=True)
+        if answer.status != Status.OPTIMAL or self._lp.integer.size:
+            return answer
+        if answer.x is not None and answer.y is not None and self._checker.errors(cost, answer.x, answer.y).acceptable:
+            return answer
+        # Without a basis, undoing the presolve can give wrong prices for a right point.
+        return self._answer(cost, deadline, threads, presolve=False)
+
+    def _answer(self, cost: np.ndarray, deadline: float, threads: int, presolve: bool) -> Answer:
+        highs = self._run(cost, deadline, threads, presolve)
         outcome = highs.getModelStatus()
         if outcome == _Outcome.kUnboundedOrInfeasible:
             # Without costs nothing is unbounded.
-            outcome = self._run(np.zeros_like(cost), deadline, threads).getModelStatus()
+            outcome = self._run(np.zeros_like(cost), deadline, threads, presolve).getModelStatus()
             outcome = _Outcome.kUnbounded if outcome == _Outcome.kOptimal else outcome
         info, solution = highs.getInfo(), highs.getSolution()
         return Answer(
@@ -44,7 +54,7 @@ class Highs:
             bound=info.mip_dual_bound,
         )
 
-    def _run(self, cost: np.ndarray, deadline: float, threads: int) -> Any:
+    def _run(self, cost: np.ndarray, deadline: float, threads: int, presolve: bool) -> Any:
         lp = self._lp
         # HiGHS fixes its number of threads for the process, and refuses to run with another.
         highspy.Highs.resetGlobalScheduler(True)
@@ -54,6 +64,7 @@ class Highs:
             "threads": threads,
             "time_limit": max(deadline - time.monotonic(), 0.0),
             "ipm_optimality_tolerance": TOLERANCE,
+            "presolve": "choose" if presolve else "off",
             "run_crossover": "off",
             "mip_rel_gap": TOLERANCE,
             "mip_abs_gap": 0.0,

@@ -10,7 +10,6 @@ from scipy import sparse
 from repsweep.solver.builtin.blocks import Blocks
 from repsweep.solver.builtin.frontal import FrontalFactor, Solve, dense_factor, dense_seconds
 from repsweep.solver.builtin.kernels import PIVOT_FLOOR, PIVOT_SHARE
-from repsweep.solver.builtin.lanes import PANEL
 from repsweep.solver.builtin.packing import Packing
 from repsweep.solver.builtin.standard_form import StandardForm
 
@@ -43,7 +42,7 @@ class Border:
         self.matrix = lower + lower.T
 
         # The lower triangles of the shared rows, summed over lanes, and of each block's private rows.
-        item, n_shared = packing.item, PANEL * packing.product.n_shared
+        item, n_shared = packing.item, packing.n_shared
         width = item.shape[1]
         shared = item[0, :, 0] if len(item) else np.full(width, self.size)
         i, j = np.tril_indices(n_shared)

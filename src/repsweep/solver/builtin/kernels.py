@@ -27,7 +27,8 @@ from repsweep.solver.builtin.lanes import (
     plain,
     root,
 )
-from repsweep.solver.builtin.packing import Factor, Matrix, Product
+from repsweep.solver.builtin.packing import Factor, Matrix
+from repsweep.solver.builtin.tiles import Tiles
 
 DAMPING = 1e-8
 """Added to s in the Newton matrix. It acts on dx/x, so it does not hold back large values.
@@ -188,14 +189,14 @@ def residuals(
 
 
 @helper
-def _assemble(a: Matrix, f: Factor, value: Vec, v: Vec, s: Vec, k: Vec) -> None:
+def _assemble(a: Matrix, tiles: Tiles, value: Vec, v: Vec, s: Vec, k: Vec) -> None:
     """K = [M B; B' C], from eliminating each column and its bound.
 
     With hx = s/x, hw = t/w and θ = 1/(hx + hw), a column with entries a adds θ·a·a' among its nodes,
     θ·hw·slope·a between them and its size, and −θ·hx·hw·slope² to the size itself.
     """
-    start, at, target, n = plain(a.start), plain(a.value), plain(f.target), a.n_columns
-    for e in range(f.size):
+    start, at, target, n = plain(a.start), plain(a.value), plain(tiles.target), a.n_columns
+    for e in range(tiles.schur):
         k[e] = 0.0
     done = 0
     for j in range(n):
@@ -216,68 +217,46 @@ def _assemble(a: Matrix, f: Factor, value: Vec, v: Vec, s: Vec, k: Vec) -> None:
             k[target[done]] -= pull * hx * slope
             done += 1
     for e in range(len(a.coupling)):
-        k[plain(f.coupling_target)[e]] += value[plain(a.coupling)[3 * e + 2]]
+        k[plain(tiles.coupling_target)[e]] += value[plain(a.coupling)[3 * e + 2]]
 
 
 @helper
-def _cholesky(f: Factor, n_rows: int, k: Vec, work: Vec) -> None:
-    """M = L L' in place, row by row: L[i,j] = (M[i,j] − Σ L[i,p]·L[j,p]) / L[j,j]. `work` starts and ends 0."""
-    start, column = plain(f.row_start), plain(f.column)
-    column_start, below, position = plain(f.column_start), plain(f.below), plain(f.position)
-    for i in range(n_rows):
-        for e in range(start[i], start[i + 1]):
-            work[column[e]] = k[e]
-        pivot = k[f.diagonal + i]
-        floor = PIVOT_SHARE * pivot + PIVOT_FLOOR
-        for e in range(start[i], start[i + 1]):
-            j = column[e]
-            entry = drop_below(work[j] * k[f.diagonal + j], TINY)
-            k[e], work[j] = entry, 0.0
-            pivot -= entry * entry
-            p = np.int64(column_start[j])
-            while below[p] < i:
-                work[below[p]] -= entry * k[position[p]]
-                p += 1
-        k[f.diagonal + i] = 1.0 / root(magnitude(pivot) + floor)
+def _updated(tiles: Tiles, tile: int, scratch: np.ndarray) -> tuple[Vec, Vec]:
+    """A tile's columns j, less Σ L[j,p]·L[:,p] over its terms p."""
+    x, entry, terms, start = panels(scratch), lanes(scratch), plain(tiles.terms), plain(tiles.term_start)
+    left, right = x[plain(tiles.panels)[2 * tile]], x[plain(tiles.panels)[2 * tile + 1]]
+    for term in range(np.int64(start[tile]), np.int64(start[tile + 1])):
+        at, panel = np.int64(terms[2 * term]), x[terms[2 * term + 1]]
+        left -= entry[at] * panel
+        right -= entry[at + 1] * panel
+    return left, right
 
 
 @helper
-def _substitute(f: Factor, p: Product, k: Vec, scratch: np.ndarray) -> None:
-    """W = L⁻¹B, a panel at a time, and only in the rows that the panel reaches."""
-    start, column = plain(f.row_start), plain(f.column)
-    reach, edge_start, edge = plain(p.reach), plain(p.edge_start), plain(p.edge_entries)
-    w, w_entry = panels(scratch), lanes(scratch)
-    for panel in range(p.n_panels):
-        place = plain(p.place[panel])
-        for r in range(p.reach_start[panel], p.reach_start[panel + 1]):
-            i = reach[r]
-            w[place[i]] = 0.0
-            for e in range(edge_start[r], edge_start[r + 1]):
-                w_entry[edge[2 * e + 1]] = k[edge[2 * e]]
-            total = w[place[i]]
-            for e in range(start[i], start[i + 1]):
-                total -= k[e] * w[place[column[e]]]
-            w[place[i]] = drop_below(total * k[f.diagonal + i], TINY)
+def _inverse_root(pivot: Vec, before: Vec) -> Vec:
+    return 1.0 / root(magnitude(pivot) + PIVOT_SHARE * before + PIVOT_FLOOR)
 
 
 @helper
-def _subtract_square(p: Product, scratch: np.ndarray, schur: np.ndarray) -> None:
-    """S −= W'W on and below the diagonal panels. Two rows of a panel stay in registers through a chunk."""
-    start, chunk = plain(p.chunk_start), plain(p.chunk_entries)
-    w, w_entry, out = panels(scratch), lanes(scratch), panels(schur)
-    for c in range(len(p.chunk_rows)):
-        n_rows = np.int64(p.chunk_rows[c])
-        for a in range(start[c], start[c + 1]):
-            for b in range(start[c], a + 1):
-                left, right = PANEL * np.int64(chunk[2 * a + 1]), np.int64(chunk[2 * b + 1])
-                for i in range(0, PANEL, 2):
-                    at = (PANEL * chunk[2 * a] + i) * p.n_panels + chunk[2 * b]
-                    upper, lower = out[at], out[at + p.n_panels]
-                    for r in range(n_rows):
-                        row = w[right + r]
-                        upper -= w_entry[left + PANEL * r + i] * row
-                        lower -= w_entry[left + PANEL * r + i + 1] * row
-                    out[at], out[at + p.n_panels] = upper, lower
+def _cholesky(f: Factor, tiles: Tiles, k: Vec, scratch: np.ndarray) -> None:
+    """M = L L' and W = L⁻¹B, two columns at a time, and then S −= W'W. The diagonal in k is inverted."""
+    x, entry, start, at = panels(scratch), lanes(scratch), plain(tiles.tile_start), plain(tiles.panels)
+    n_pairs = len(tiles.tile_start) - 1
+    for pair in range(n_pairs):
+        j, first = 2 * pair, np.int64(start[pair])
+        left, right = _updated(tiles, first, scratch)
+        x[at[2 * first]], x[at[2 * first + 1]] = left, right
+        top, bottom = PANEL * np.int64(at[2 * first]) + j % PANEL, PANEL * np.int64(at[2 * first + 1]) + j % PANEL + 1
+        k[f.diagonal + j] = left_scale = _inverse_root(entry[top], k[f.diagonal + j])
+        between = drop_below(entry[top + 1] * left_scale, TINY)
+        k[f.diagonal + j + 1] = right_scale = _inverse_root(entry[bottom] - between * between, k[f.diagonal + j + 1])
+        for tile in range(first, np.int64(start[pair + 1])):
+            if tile > first:
+                left, right = _updated(tiles, tile, scratch)
+            x[at[2 * tile]] = left = drop_below(left * left_scale, TINY)
+            x[at[2 * tile + 1]] = drop_below((right - between * left) * right_scale, TINY)
+    for tile in range(np.int64(start[n_pairs]), len(tiles.panels)):
+        x[at[2 * tile]], x[at[2 * tile + 1]] = _updated(tiles, tile, scratch)
 
 
 @kernel
@@ -286,34 +265,30 @@ def factorise(
     last: int,
     a: Matrix,
     f: Factor,
-    p: Product,
+    tiles: Tiles,
     point: Point,
     factors: np.ndarray,
-    work: np.ndarray,
     scratch: np.ndarray,
-    schur: np.ndarray,
     private: np.ndarray,
 ) -> None:
     """Factor each block and form its Schur complement S = C − B'M⁻¹B.
 
-    The shared slots' rows of S are summed over the packs in `schur`. The others go to `private[pack]`.
+    The shared slots' rows of S are summed over the packs, at the end of `scratch`. The others go to `private[pack]`.
     """
-    total = lanes(schur)
-    width = PANEL * p.n_panels
-    n_shared = PANEL * p.n_shared * width
-    for e in range(width * width):
-        total[e] = 0.0
+    entry, source = lanes(scratch), plain(tiles.source)
+    n_private = private.shape[1] * private.shape[2]
+    for e in range(tiles.schur, tiles.size):
+        entry[e] = 0.0
     for pack in range(first, last):
-        k = lanes(factors[pack])
-        _assemble(a, f, lanes(a.values[pack]), lanes(point.v[pack]), lanes(point.s[pack]), k)
-        _cholesky(f, a.n_rows, k, lanes(work))
-        _substitute(f, p, k, scratch)
-        _subtract_square(p, scratch, schur)
-        for e in range(len(f.corner_entries)):
-            total[f.corner_entries[e]] += k[f.corner + e]
-        own = lanes(private[pack])
-        for e in range(n_shared, width * width):
-            own[e - n_shared], total[e] = total[e], 0.0
+        k, own = lanes(factors[pack]), lanes(private[pack])
+        _assemble(a, tiles, lanes(a.values[pack]), lanes(point.v[pack]), lanes(point.s[pack]), entry)
+        for e in range(f.diagonal, f.size):
+            k[e] = entry[source[e]]
+        _cholesky(f, tiles, k, scratch)
+        for e in range(f.diagonal):
+            k[e] = entry[source[e]]
+        for e in range(n_private):
+            own[e], entry[tiles.size - n_private + e] = entry[tiles.size - n_private + e], 0.0
 
 
 @kernel

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+from numpy.typing import ArrayLike
 from platformdirs import user_cache_path
 
 # Numba's own annotations know neither all its settings nor how an intrinsic is called.
@@ -28,13 +30,26 @@ LANES = 8 if "+avx512f" in _FEATURES else 4
 PANEL = 4
 
 
+def zeros(*shape: int) -> np.ndarray:
+    """An array of vectors that starts on a cache line, as a load across two costs double."""
+    count = int(np.prod(shape)) * LANES
+    memory = np.zeros(count + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + count].reshape(*shape, LANES)
+
+
+def indices(values: ArrayLike) -> np.ndarray:
+    """The one type that kernels are compiled for."""
+    return np.ascontiguousarray(values, np.uint32)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result in a folder for this processor and this source alone.
 
     Numba's own cache numbers its files as they come, so nodes of different kinds that start together on a
     shared disk could swap their machine code. It also misses changes to this file.
     """
-    names = "lanes.py", "kernels.py", "packing.py", "frontal.py"
+    names = "lanes.py", "kernels.py", "packing.py", "tiles.py", "frontal.py"
     sources = (Path(__file__).with_name(name).read_bytes() for name in names)
     setting = f"{numba.__version__} {config.CPU_NAME or binding.get_host_cpu_name()} {_FEATURES}".encode()
     users = config.CACHE_DIR

@@ -10,8 +10,8 @@ import numpy as np
 from repsweep.solver.builtin import kernels
 from repsweep.solver.builtin.border import Border
 from repsweep.solver.builtin.kernels import DAMPING, N_SUMS, REFINE, Aim, Direction, Point, Residual
-from repsweep.solver.builtin.lanes import LANES, PANEL
-from repsweep.solver.builtin.packing import Packing, zeros
+from repsweep.solver.builtin.lanes import LANES, zeros
+from repsweep.solver.builtin.packing import Packing
 
 _START = 3.0
 """Right-hand sides and costs are scaled to about 1, and the iteration starts somewhat above."""
@@ -69,9 +69,10 @@ class Newton:
             Residual(*self._for_border()[1:]),
         )
         self._steps = [Step(Direction(*self._for_blocks()), Direction(*self._for_border())) for _ in range(2)]
-        self._factors = zeros(packing.n_packs, packing.factor.size)
+        self._factor, self._tiles = packing.plan
+        self._factors = zeros(packing.n_packs, self._factor.size)
         width = a.n_nodes - a.n_rows
-        self._private = zeros(packing.n_packs, width - PANEL * packing.product.n_shared, width)
+        self._private = zeros(packing.n_packs, width - packing.n_shared, width)
         self._sums = zeros(packing.n_packs + 1, N_SUMS)
         self._weights = np.ones(self._own.v.size)
         weight = np.maximum(_SIZE_WEIGHT * border.reach[: border.n_columns], 1)
@@ -100,12 +101,8 @@ class Newton:
         packing, a = self._packing, self._packing.matrix
         threads = max(min(threads, packing.n_packs), 1)
         if threads != len(self._scratch):
-            width = a.n_nodes - a.n_rows
             self._ranges = list(pairwise(np.linspace(0, packing.n_packs, threads + 1).astype(int).tolist()))
-            self._scratch = [
-                (zeros(a.n_rows), zeros(PANEL * packing.product.size), zeros(width * width), zeros(a.n_rows))
-                for _ in range(threads)
-            ]
+            self._scratch = [(zeros(self._tiles.size), zeros(a.n_rows)) for _ in range(threads)]
             self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
 
     def _each(self, kernel: Callable[..., None], arguments: Callable[[int], tuple[Any, ...]]) -> None:
@@ -199,12 +196,12 @@ class Newton:
     def factorise(self) -> None:
         """Factor the Newton system at the current point."""
         p = self._packing
-        common = p.matrix, p.factor, p.product, self._point, self._factors
-        self._each(kernels.factorise, lambda thread: (*common, *self._scratch[thread][:3], self._private))
+        common = p.matrix, self._factor, self._tiles, self._point, self._factors
+        self._each(kernels.factorise, lambda thread: (*common, self._scratch[thread][0], self._private))
         (z, w), (s, t) = self._split(self._own.v), self._split(self._own.s)
         h = (s + DAMPING) / z
         h[self._border.bounded] += t / w
-        shared = sum(scratch[2] @ np.ones(LANES) for scratch in self._scratch)
+        shared = sum(scratch[self._tiles.schur :] @ np.ones(LANES) for scratch, _ in self._scratch)
         self._solve_border = self._border.factorise(h, np.asarray(shared), self._private)
 
     def direction(self, aim: Aim, before: Step | None = None, keep: bool = False) -> Step:
@@ -218,8 +215,8 @@ class Newton:
 
     def _solve(self, aim: Aim, before: Step, step: Step, residual: Residual, own_residual: Residual) -> Step:
         p, n, bounded = self._packing, self._border.n_columns, self._border.bounded
-        common = p.matrix, p.factor, self._point, residual, self._factors
-        self._each(kernels.reduce, lambda i: (*common, aim, before.blocks, step.blocks, self._scratch[i][3]))
+        common = p.matrix, self._factor, self._point, residual, self._factors
+        self._each(kernels.reduce, lambda i: (*common, aim, before.blocks, step.blocks, self._scratch[i][1]))
         kernels.aim_pairs(self._own, self._weights, aim, before.border, step.border)
 
         (z, w), t = self._split(self._own.v), self._split(self._own.s)[1]

@@ -1,18 +1,16 @@
 """Lay the blocks out for the kernels: index arrays for the one pattern, and values in packs of LANES blocks."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from repsweep.solver.builtin.blocks import Blocks
-from repsweep.solver.builtin.lanes import LANES, PANEL
+from repsweep.solver.builtin.lanes import LANES, PANEL, indices, zeros
 from repsweep.solver.builtin.ordering import eliminate
 from repsweep.solver.builtin.standard_form import StandardForm
-
-_CHUNK = 32
-"""Rows of W that are multiplied at a time. One panel of them fits the first-level cache."""
+from repsweep.solver.builtin.tiles import Scratch, Tiles
 
 
 class Matrix(NamedTuple):
@@ -37,45 +35,14 @@ class Matrix(NamedTuple):
 
 
 class Factor(NamedTuple):
-    """The pattern of K = [M B; B' C] and of L, with M = L L'. One array holds L, the diagonal, B and C."""
+    """What is kept of K = [M B; B' C] for solving, with M = L L'. One array holds L, its diagonal and B."""
 
-    target: np.ndarray  # where each product of two entries of a column is added, in the kernel's order
-    coupling_target: np.ndarray
     row_start: np.ndarray  # L without its diagonal, by row
     column: np.ndarray
-    column_start: np.ndarray  # the same by column: the row, and the position in the array
-    below: np.ndarray
-    position: np.ndarray
     diagonal: int
     edge: int  # where B begins
     edge_entries: np.ndarray  # row, node
-    corner: int  # where C begins
-    corner_entries: np.ndarray  # position in the Schur complement
     size: int
-
-
-class Product(NamedTuple):
-    """The pattern of W = L⁻¹B, in panels of border slots, and the chunks of rows that form W'W."""
-
-    n_panels: int
-    n_shared: int  # the first panels, whose slots mean the same in every block
-    place: np.ndarray  # by panel and row: the position in W, or 0, which holds zeros
-    reach_start: np.ndarray  # by panel: the rows where it is not zero
-    reach: np.ndarray
-    edge_start: np.ndarray  # by item of `reach`: its entries of B, as position in K and in W
-    edge_entries: np.ndarray
-    chunk_start: np.ndarray  # by chunk: its panels, and where each lies in W
-    chunk_entries: np.ndarray
-    chunk_rows: np.ndarray
-    size: int
-
-
-def zeros(*shape: int) -> np.ndarray:
-    """An array of vectors that starts on a cache line, as a load across two costs double."""
-    count = int(np.prod(shape)) * LANES
-    memory = np.zeros(count + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + count].reshape(*shape, LANES)
 
 
 class Packing:
@@ -86,6 +53,7 @@ class Packing:
 
     Attributes:
         item: For each pack, border slot and lane, the border's item. One past the last stands for none.
+        n_shared: The first border slots, which mean the same in every block.
         multiplications: The work of one factorisation.
         iteration_seconds: A forecast of the time that the blocks take.
     """
@@ -99,7 +67,7 @@ class Packing:
         size = np.full(n, -1)
         size[blocks.column_slot[bounded]] = blocks.size_slot[bounded]
 
-        node_of, fill, n_shared = _number_nodes(blocks, size)
+        node_of, fill, self.n_shared = _number_nodes(blocks, size)
         n_nodes = fill.shape[1]
         self.item = np.full((self.n_packs * LANES, n_nodes - m), -1)
         self.item[: blocks.count, node_of[m:] - m] = blocks.item
@@ -130,17 +98,16 @@ class Packing:
             n_columns=n,
             n_bounded=blocks.n_bounded,
             values=values,
-            start=_index(np.searchsorted(entry_column, np.arange(n + 1))),
-            node=_index(node),
-            value=_index(value_at),
-            upper=_index(upper_at),
-            slope=_index(slope_at),
-            size=_index(size),
-            rhs=_index(rhs_at),
-            coupling=_index(np.column_stack([*np.divmod(coupling_keys, n_nodes), coupling_at])),
+            start=indices(np.searchsorted(entry_column, np.arange(n + 1))),
+            node=indices(node),
+            value=indices(value_at),
+            upper=indices(upper_at),
+            slope=indices(slope_at),
+            size=indices(size),
+            rhs=indices(rhs_at),
+            coupling=indices(np.column_stack([*np.divmod(coupling_keys, n_nodes), coupling_at])),
         )
-        self.factor = _factor_pattern(self.matrix, fill)
-        self.product = _product_pattern(self.factor, fill[:, m:], n_shared)
+        self._fill = fill
         counts = np.diff(fill.indptr).astype(float)
         self.multiplications = self.n_packs * LANES * float(counts @ counts) / 2
         self.iteration_seconds = 1e-10 * self.multiplications + 1.5e-8 * self.n_packs * LANES * len(keys)
@@ -149,6 +116,11 @@ class Packing:
             _flat(self._bound_place, n + blocks.n_bounded) + n * LANES,
             _flat(self._row_place, n_nodes),
         ]
+
+    @cached_property
+    def plan(self) -> tuple[Factor, Tiles]:
+        """How a block is factored. It is as long as the work, so it is not made for a mere forecast."""
+        return _plan(self.matrix, self._fill)
 
     def by_column(self, values: np.ndarray) -> np.ndarray:
         """The blocks' part of a value for each column, such as its cost, by pack, slot and lane."""
@@ -175,10 +147,6 @@ def _flat(place: tuple[np.ndarray, np.ndarray], count: int) -> np.ndarray:
     return (block // LANES * count + slot) * LANES + block % LANES
 
 
-def _index(values: ArrayLike) -> np.ndarray:
-    return np.ascontiguousarray(values, np.uint32)
-
-
 def _pool(*arrays: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     """The distinct slots of packed arrays, in order of first use, and where each slot is found."""
     joined = np.concatenate(arrays, axis=1)
@@ -191,7 +159,7 @@ def _pool(*arrays: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
 
 
 def _number_nodes(blocks: Blocks, size: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, int]:
-    """The node of each slot; for each row, the later nodes in its column of the factor; the shared panels."""
+    """The node of each slot; for each row, the later nodes in its column of the factor; the shared slots."""
     m, n_slots = blocks.n_rows, blocks.n_rows + blocks.item.shape[1]
     capped = np.flatnonzero(size >= 0)
     touched = _pattern(
@@ -213,19 +181,17 @@ def _number_nodes(blocks: Blocks, size: np.ndarray) -> tuple[np.ndarray, sparse.
     node_of[order], node_of[m + slots] = np.arange(m), m + place
     n_panels = n_shared + -(-(len(slots) - blocks.n_shared) // PANEL)
     filled = fill.tocoo()
-    return node_of, _pattern(node_of[filled.row], node_of[filled.col], m, m + n_panels * PANEL), n_shared
+    return node_of, _pattern(node_of[filled.row], node_of[filled.col], m, m + n_panels * PANEL), n_shared * PANEL
 
 
 def _pattern(rows: np.ndarray, columns: np.ndarray, *shape: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape)
 
 
-def _factor_pattern(matrix: Matrix, fill: sparse.csr_array) -> Factor:
+def _plan(matrix: Matrix, fill: sparse.csr_array) -> tuple[Factor, Tiles]:
     m, n_nodes = matrix.n_rows, matrix.n_nodes
-    by_column = fill[:, :m].tocsr()
-    by_column.sort_indices()
-    column, row = np.repeat(np.arange(m), np.diff(by_column.indptr)), by_column.indices.astype(int)
-    lower_keys = np.sort(row * n_nodes + column)
+    by_row = fill[:, :m].T.tocsr()
+    row, column = np.repeat(np.arange(m), np.diff(by_row.indptr)), by_row.indices.astype(int)
 
     # Each column, with its size as a last entry if it is bounded, gives a product for every p ≥ q.
     start = matrix.start.astype(int)
@@ -238,91 +204,13 @@ def _factor_pattern(matrix: Matrix, fill: sparse.csr_array) -> Factor:
     a, b = np.append(nodes[p], matrix.coupling[:, 0]), np.append(nodes[q], matrix.coupling[:, 1])
     high, low = np.maximum(a, b), np.minimum(a, b)
 
-    target = np.where(high == low, len(lower_keys) + low, np.searchsorted(lower_keys, high * n_nodes + low))
-    in_edge, in_corner = (high >= m) & (low < m), low >= m
-    edge_keys, at = np.unique((low * n_nodes + high)[in_edge], return_inverse=True)
-    edge = len(lower_keys) + m
-    target[in_edge] = edge + at
-    corner_keys, at = np.unique(((high - m) * (n_nodes - m) + low - m)[in_corner], return_inverse=True)
-    corner = edge + len(edge_keys)
-    target[in_corner] = corner + at
-    return Factor(
-        target=_index(target[: len(p)]),
-        coupling_target=_index(target[len(p) :]),
-        row_start=_index(np.searchsorted(lower_keys, np.arange(m + 1) * n_nodes)),
-        column=_index(lower_keys % n_nodes),
-        column_start=_index(by_column.indptr),
-        below=_index(row),
-        position=_index(np.searchsorted(lower_keys, row * n_nodes + column)),
-        diagonal=len(lower_keys),
-        edge=edge,
-        edge_entries=_index(np.column_stack(np.divmod(edge_keys, n_nodes))),
-        corner=corner,
-        corner_entries=_index(corner_keys),
-        size=corner + len(corner_keys),
-    )
-
-
-def _product_pattern(factor: Factor, fill: sparse.csr_array, n_shared: int) -> Product:
-    m, n_panels = fill.shape[0], fill.shape[1] // PANEL
-    reached = fill.toarray().reshape(m, n_panels, PANEL).any(axis=2)
-    place = np.zeros((n_panels, m), int)
-    chunk_start, chunk_entries, chunk_rows = [0], [], []
-    size = 1
-    for rows, present in _chunks(reached):
-        for panel in np.flatnonzero(present):
-            place[panel, rows] = np.where(reached[rows, panel], size + np.arange(len(rows)), 0)
-            chunk_entries.append((panel, size))
-            size += len(rows)
-        chunk_start.append(len(chunk_entries))
-        chunk_rows.append(len(rows))
-
-    reach_keys = np.flatnonzero(reached.T)
-    row, node = factor.edge_entries.astype(int).T
-    panel, within = np.divmod(node - m, PANEL)
-    order = np.argsort(panel * m + row, kind="stable")
-    edges = np.column_stack([factor.edge + np.arange(len(row)), place[panel, row] * PANEL + within])[order]
-    edge_start = np.append(np.searchsorted((panel * m + row)[order], reach_keys), len(row))
-    return Product(
-        n_panels=n_panels,
-        n_shared=n_shared,
-        place=_index(place),
-        reach_start=_index(np.searchsorted(reach_keys, np.arange(n_panels + 1) * m)),
-        reach=_index(reach_keys % max(m, 1)),
-        edge_start=_index(edge_start),
-        edge_entries=_index(edges),
-        chunk_start=_index(chunk_start),
-        chunk_entries=_index(np.array(chunk_entries).reshape(-1, 2)),
-        chunk_rows=_index(chunk_rows),
-        size=size,
-    )
-
-
-def _chunks(reached: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
-    """Group rows that reach nearly the same panels, with the panels that any of them reaches."""
-    alike: dict[bytes, list[int]] = {}
-    for row in np.flatnonzero(reached.any(axis=1)).tolist():
-        alike.setdefault(reached[row].tobytes(), []).append(row)
-
-    def work(n_rows: int, present: np.ndarray) -> float:
-        """Loading and storing the result costs a chunk about as much as four more rows."""
-        return (n_rows + 4) * float(present.sum() + 1) ** 2
-
-    groups: list[tuple[list[int], np.ndarray]] = []
-    for rows in sorted(alike.values(), key=lambda rows: -reached[rows[0]].sum()):
-        own = reached[rows[0]]
-        recent = range(max(len(groups) - 16, 0), len(groups))
-        extra = {
-            g: work(len(groups[g][0]) + len(rows), groups[g][1] | own) - work(len(groups[g][0]), groups[g][1])
-            for g in recent
-        }
-        best = min(extra, key=extra.__getitem__, default=None)
-        if best is None or extra[best] > work(len(rows), own):
-            groups.append((rows, own))
-        else:
-            groups[best] = groups[best][0] + rows, groups[best][1] | own
-    return [
-        (chunk.tolist(), reached[chunk].any(axis=0))
-        for rows, _ in groups
-        for chunk in np.array_split(np.sort(rows), -(-len(rows) // _CHUNK))
-    ]
+    edge_row, edge_node = np.divmod(np.unique((low * n_nodes + high)[(high >= m) & (low < m)]), n_nodes)
+    # Pivots come in pairs, so an odd number of rows gets one more.
+    diagonal = np.minimum(np.arange(m + m % 2), m - 1)
+    edge = len(row) + len(diagonal)
+    edges = indices(np.column_stack([edge_row, edge_node]))
+    factor = Factor(indices(by_row.indptr), indices(column), len(row), edge, edges, edge + len(edges))
+    scratch = Scratch(fill)
+    target = scratch.position(high, low)
+    source = scratch.position(np.concatenate([row, diagonal, edge_node]), np.concatenate([column, diagonal, edge_row]))
+    return factor, scratch.tiles(target[: len(p)], target[len(p) :], source)
