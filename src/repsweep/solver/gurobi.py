@@ -94,18 +94,18 @@ class Gurobi:
             model.setParam(name, value)
 
         def optimise() -> int:
-            model.setParam("TimeLimit", min(max(deadline - time.monotonic(), 0.0), _GRB.INFINITY))
-            model.optimize()
+            # Without crossover the barrier method often cannot tell an infeasible problem from a hard one.
+            for remedy in ({}, {"BarHomogeneous": 1, "Crossover": -1}, {"Method": 1}):
+                time_limit = min(max(deadline - time.monotonic(), 0.0), _GRB.INFINITY)
+                for name, value in (remedy | {"TimeLimit": time_limit}).items():
+                    model.setParam(name, value)
+                model.reset()
+                model.optimize()
+                if model.Status not in (_GRB.NUMERIC, _GRB.SUBOPTIMAL):
+                    break
             return model.Status
 
         outcome = optimise()
-        # Without crossover the barrier method often cannot tell an infeasible problem from a hard one.
-        for remedy in ({"BarHomogeneous": 1, "Crossover": -1}, {"Method": 1}):
-            if outcome in (_GRB.NUMERIC, _GRB.SUBOPTIMAL):
-                for name, value in remedy.items():
-                    model.setParam(name, value)
-                model.reset()
-                outcome = optimise()
         if outcome in (_GRB.INF_OR_UNBD, _GRB.UNBOUNDED):
             # Neither says that there is a feasible point. Without costs nothing is unbounded.
             x.Obj = 0.0

@@ -1,6 +1,7 @@
 """Build the model once on a few steps, to find its faults, its outputs and its size before any solve."""
 
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from repsweep.model.parameters import make
 from repsweep.sweep.study import Spec
 
 _STEPS = 24
+_OWN_NAMES = ("cost", "scenario", "scenario_name", "timeline", "modelled_hours", "bound", "n_scenarios")
 
 
 class Probe(NamedTuple):
@@ -77,6 +79,10 @@ def probe(spec: Spec, inputs: Inputs) -> Probe:
     if not outputs[DESIGN].cells:
         del outputs[DESIGN]
     lp, quantities = instance.constraints, declared or _default_quantities(outputs)
+    # In the analysis a quantity is a variable beside the coordinates, so it cannot have the name of one.
+    taken = {*_OWN_NAMES, *model.parameters.model_fields, *(key for t in spec.timelines for key in t.row)}
+    taken.update(dim for values in outputs.values() for dim in values.dims)
+    quantities = [replace(q, name=f"{q.name}_{q.output}") if q.name in taken else q for q in quantities]
     size = lp.matrix.nnz / len(timeline)
     return Probe(outputs, instance.structural, size, quantities, instance.policy_names, bool(lp.integer.size))
 

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from repsweep.solver.builtin.blocks import Blocks
 from repsweep.solver.builtin.border import Border
+from repsweep.solver.builtin.frontal import FrontalFactor
 from repsweep.solver.builtin.iteration import iterate
 from repsweep.solver.builtin.newton import Newton
 from repsweep.solver.builtin.packing import Packing
@@ -23,13 +24,16 @@ _DIVERGED = 1e3
 """A dual objective this many times the primal one suggests that the prices are a proof of infeasibility."""
 _LARGEST_BLOCK = 100_000
 """Rows. Ordering a block takes memory by the square of them."""
+_LARGEST_UNSTRUCTURED = 400
+"""Rows and columns. A larger problem with no steps at all is better left to a general solver."""
 
 
 class Builtin:
     """The structured interior-point method, set up for one matrix.
 
     Attributes:
-        iteration_seconds: A forecast from the symbolic analysis, for choosing among solvers.
+        iteration_seconds: A forecast for the blocks, for choosing among solvers. They are what padding can
+            make slow. The border's fill would meet a general solver too, so it does not count.
     """
 
     def __init__(self, constraints: Constraints) -> None:
@@ -47,7 +51,8 @@ class Builtin:
             raise SolverUnavailable("Each time step has too many rows for the built-in solver. Use 'auto'.")
         self._packing = Packing(self._form, blocks)
         self._border = Border(self._form, blocks, self._packing)
-        self.iteration_seconds = self._packing.iteration_seconds + self._border.iteration_seconds
+        unstructured = not blocks.count and self._border.size > _LARGEST_UNSTRUCTURED
+        self.iteration_seconds = np.inf if unstructured else self._packing.iteration_seconds
 
     def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
         answer = self._optimise(cost, deadline, threads)
@@ -142,3 +147,5 @@ def warm_up() -> None:
         sparse.csr_array([[1.0, 2.0]]), one, one, np.zeros(2), np.ones(2), labels.take(np.arange(1)), labels
     )
     Builtin(lp).solve(np.ones(2), np.inf, 1)
+    diagonal, neither = np.arange(2), np.zeros(2, bool)
+    FrontalFactor(diagonal, diagonal, neither, neither).factorise(np.ones(2))(np.ones(2))

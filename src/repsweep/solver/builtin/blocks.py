@@ -13,6 +13,10 @@ from repsweep.solver.builtin.standard_form import StandardForm
 
 _SHORTEST = 16
 """Steps. Blocks much shorter than this spend their time on the border."""
+_DAY = 24
+"""Steps. Many short pieces are whole days long, so that zeros such as the night's fall in the same slots."""
+_ORDERING, _FRONTS = 15_000, 5e7
+"""An iteration's share of ordering one row of the pattern, and of a sparse border's overhead."""
 
 
 class Blocks:
@@ -149,13 +153,17 @@ def _piece_length(lengths: np.ndarray, form: StandardForm, links: float) -> int:
     rows = (form.rows.step >= 0).sum() / lengths.sum()
     border = (form.columns.step < 0).sum() + (form.rows.step < 0).sum()
     width = min(border, 500)
-    per_step = 500 * (form.columns.step >= 0).sum() / lengths.sum() + rows * (width + 2 * links) ** 2 / 3
+    front = width + 2 * links
+    per_step = 500 * (form.columns.step >= 0).sum() / lengths.sum() + rows * front**2 / 3
 
     def work(length: int) -> float:
         pieces = -(-lengths // length)
         padded = -(-pieces.sum() // LANES) * LANES
-        spilled = 1 + 0.1 * np.log2(1 + length * rows * width * LANES / 1e6)
-        return padded * length * per_step * spilled + (width + links * pieces[pieces > 1].sum()) ** 3
+        spilled = 1 + 0.25 * np.log2(1 + length * rows * front * LANES / 1e5)
+        cut = links * pieces[pieces > 1].sum()
+        joining = min((width + cut) ** 3, width**3 + cut * front * (5 * front + 500) + _FRONTS)
+        return padded * length * per_step * spilled + joining + _ORDERING * length * rows
 
     longest = int(lengths.max())
-    return min({-(-longest // pieces) for pieces in range(1, min(longest, 512) + 1)}, key=work)
+    equal = {-(-longest // pieces) for pieces in range(1, min(longest, 40) + 1)}
+    return min(equal.union(range(_DAY, min(longest, 50 * _DAY), _DAY)), key=work)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from repsweep.solver.builtin.blocks import Blocks
-from repsweep.solver.builtin.frontal import FrontalFactor, Solve, dense_factor, dense_seconds
+from repsweep.solver.builtin.frontal import FrontalFactor, Solve, dense_factor
 from repsweep.solver.builtin.kernels import PIVOT_FLOOR, PIVOT_SHARE
 from repsweep.solver.builtin.packing import Packing
 from repsweep.solver.builtin.standard_form import StandardForm
@@ -25,7 +25,6 @@ class Border:
         bounded: The columns with an upper bound, counted within the border.
         matrix: [0 F'; F 0], with F the entries of border columns in border rows.
         reach: For each item, how many entries and bounds it has.
-        iteration_seconds: A forecast of the time that the border takes.
     """
 
     def __init__(self, form: StandardForm, blocks: Blocks, packing: Packing) -> None:
@@ -58,11 +57,9 @@ class Border:
         self._row, self._column = np.divmod(keys, max(self.size, 1))
         self._diagonal = np.flatnonzero(self._row == self._column)
         self._frontal = None
-        self.iteration_seconds = 5e-8 * len(keys)
         if self.size > _LARGEST_DENSE:
             first, last = self._extremes(np.bincount(item.ravel(), minlength=self.size + 1)[:-1] > 0)
             self._frontal = FrontalFactor(self._row, self._column, first, last)
-        self.iteration_seconds += self._frontal.seconds if self._frontal else float(dense_seconds(self.size))
 
     def _extremes(self, meets_blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The short columns that no block meets, and the rows that get no diagonal from those or from a block."""

@@ -26,7 +26,7 @@ def dense_factor(matrix: np.ndarray) -> Solve:
     return lambda rhs: lapack.dsytrs(factors, pivots, rhs, lower=True)[0]
 
 
-def dense_seconds(size: np.ndarray | int) -> np.ndarray | float:
+def _dense_seconds(size: np.ndarray | int) -> np.ndarray | float:
     """A forecast for `dense_factor` and an iteration's solves with it."""
     return _DENSE_SECONDS * size**3.0 / 6 + _DENSE_SECONDS_PER_ENTRY * size**2.0
 
@@ -49,9 +49,6 @@ class FrontalFactor:
     Without pivoting, a row is safe to eliminate only once it has a diagonal. So the `first` nodes, columns
     whose own diagonal is all they have, go first, and the `last`, rows that would still have none, go into the
     dense part. The others are ordered by minimum degree.
-
-    Attributes:
-        seconds: A forecast for one factorisation.
     """
 
     def __init__(self, row: np.ndarray, column: np.ndarray, first: np.ndarray, last: np.ndarray) -> None:
@@ -68,9 +65,8 @@ class FrontalFactor:
             return counts, row_start
 
         counts = walk(size, np.zeros(0, np.int32))[0].astype(float)
-        seconds = np.cumsum(np.append(0, _SPARSE_SECONDS * counts**2 / 2)) + dense_seconds(np.arange(size, -1, -1))
+        seconds = np.cumsum(np.append(0, _SPARSE_SECONDS * counts**2 / 2)) + _dense_seconds(np.arange(size, -1, -1))
         n_head = int(np.argmin(seconds[: min(size - last.sum(), size - 1) + 1]))
-        self.seconds = float(seconds[n_head])
         found = np.empty(int(counts[:n_head].sum()), np.int32)
         by_row = sparse.csr_array((np.ones(len(found), bool), found, walk(n_head, found)[1]), (size, max(n_head, 1)))
         by_row.sort_indices()

@@ -102,9 +102,9 @@ class Scratch:
 
 def _numbered(keys: np.ndarray, also: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray]:
     """The distinct values of two arrays, and the place among them of each value of the first."""
+    if limit > 8 * len(keys):
+        distinct = np.unique(np.append(keys, also))
+        return distinct, np.searchsorted(distinct, keys)
     used = np.zeros(limit, bool)
     used[keys] = used[also] = True
-    distinct = np.flatnonzero(used)
-    place = np.empty(limit, np.int32)  # Pages that are never touched take no memory.
-    place[distinct] = np.arange(len(distinct))
-    return distinct, place[keys]
+    return np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[keys]
