@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -55,6 +55,23 @@ class KMedoids(Deferred):
     """The periods with the least sum of squared distances to those that they stand for."""
 
     time_limit: Annotated[float, Field(gt=0)] = 300.0
+
+
+class Refined(Deferred):
+    """The periods and weights that give a few probe scenarios the marginal values of the full series."""
+
+    representation: Literal["chosen"] = "chosen"
+    extremes: Literal[""] = ""
+    n_probes: Annotated[int, Field(ge=1, le=100)] = 9
+    max_rounds: Annotated[int, Field(ge=1, le=50)] = 3
+
+    @property
+    def rounds(self) -> int:
+        return self.max_rounds
+
+    def periods_of(self, aggregator: Aggregator, chosen: np.ndarray | None) -> np.ndarray:
+        """A round's representative for each period. The first round, for which nothing was chosen, has Ward's."""
+        return self.cluster(aggregator, self.periods(aggregator)) if chosen is None else chosen
 
 
 class Given(Clustering):
@@ -122,6 +139,7 @@ METHODS: dict[str, type[Options]] = {
     "ward": Ward,
     "kmeans": KMeans,
     "kmedoids": KMedoids,
+    "refined": Refined,
     "given": Given,
     "resample": Resample,
     "mean_weeks": MeanWeeks,

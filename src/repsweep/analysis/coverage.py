@@ -96,6 +96,10 @@ _NAMES: dict[str, Callable[[xr.Dataset], list[str]]] = {
     "timeline": timeline_names,
     "extreme": _extreme_names,
     "selection": selection_names,
+    "probe": lambda results: [
+        f"round {number}, probe {probe}"
+        for number, probe in zip(results["probe_round"].to_numpy(), results["probe_number"].to_numpy(), strict=True)
+    ],
     "selection_round": lambda results: [f"round {number}" for number in range(results.sizes["selection_round"])],
 }
 
@@ -103,7 +107,7 @@ _NAMES: dict[str, Callable[[xr.Dataset], list[str]]] = {
 def notes(results: xr.Dataset) -> list[str]:
     """What a reader must know of the data, and of the cases that are not in the numbers."""
     said = [SYNTHETIC_NOTICE] if results.attrs.get("synthetic") else []
-    said += results.attrs.get("data_notices", "").splitlines()
+    said += [line for kind in ("data", "selection") for line in results.attrs.get(f"{kind}_notices", "").splitlines()]
     if "selection_gap" in results and (gap := np.fmax.reduce(results["selection_gap"].to_numpy(), axis=None)) > 0:
         said.append(
             f"A choice of periods reached its time limit, and is proven only to within {100 * gap:.2g} % of the best."

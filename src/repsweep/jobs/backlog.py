@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from repsweep.sweep.agenda import Agenda, Column
-from repsweep.sweep.case import MAIN, SELECTION, Key
+from repsweep.sweep.case import MAIN, PROBE, SELECTION, Key
 from repsweep.sweep.forecast import Forecast
 
 _BATCH_SECONDS = 0.5
@@ -121,5 +121,5 @@ def _order(agenda: Agenda, forecast: Forecast) -> list[Column]:
         if seconds <= budget and (not ladder or seconds >= 1.8 * forecast.seconds(ladder[-1])):
             ladder.append(column)
             budget -= seconds
-    choosing = [column for column in by_cost if column[0] == SELECTION]
+    choosing = [column for column in by_cost if column[0] in (SELECTION, PROBE)]
     return list(dict.fromkeys([*choosing, *ladder, *reversed(by_cost)]))

@@ -94,7 +94,7 @@ class Ledger:
             if status == Status.PENDING:
                 self._followers[need].append(key)
                 return
-            if status.failed:
+            if status.failed and not self.agenda.does_without(need):
                 self._end(key, Outcome(Status.SKIPPED, f"It needs a case that ended as {status.label}."))
                 return
         self.backlog.add(key)

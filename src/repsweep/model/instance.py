@@ -14,6 +14,8 @@ from repsweep.model.base import Model, Output, Parameters
 from repsweep.model.compile import compile_model
 from repsweep.model.linear import Expressions, Nonlinear
 from repsweep.model.parameters import Watched
+from repsweep.model.variants import with_sizes_fixed
+from repsweep.solver.problem import Constraints
 
 DESIGN = "design"
 
@@ -138,6 +140,14 @@ class Instance:
             output.cells.update({key: self._expressions.evaluate(cell, x) for key, cell in output.cells.items()})
         design: dict[tuple[str, ...], float] = {(label,): x.item(column) for label, column in self.design.items()}
         return values | {DESIGN: Values(("design_variable",), "", design)}
+
+    def holding(
+        self, lp: Constraints, sizes: Mapping[str, float], found_on: Mapping[str, Any], parameters: Parameters
+    ) -> Constraints:
+        """A variant of the constraints, with those sizes of another timeline's design fixed that the model holds."""
+        held = self.model.fixed_sizes({name: sizes[name] for name in self.design}, found_on, parameters)
+        columns = np.array([self.design[name] for name in held], int)
+        return with_sizes_fixed(lp, columns, np.array(list(held.values()), float))
 
     def output_vector(self, parameters: Parameters, name: str, labels: Mapping[str, str]) -> tuple[np.ndarray, float]:
         """The sum of an output's cells that have some labels: each column's coefficient, and the constant."""

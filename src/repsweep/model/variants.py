@@ -9,6 +9,8 @@ from repsweep.solver.problem import Constraints, Labels
 
 _SMALLEST_SIZE = 1e-3
 """Smaller sizes are an interior method's zeros. Fixed as they are, they would leave the problem no interior."""
+_UNSERVED = 1e-5
+"""A step counts as unserved when it loses this share of a balance's mean demand."""
 
 
 def with_lost_load(lp: Constraints, balances: np.ndarray) -> Constraints:
@@ -20,6 +22,12 @@ def with_lost_load(lp: Constraints, balances: np.ndarray) -> Constraints:
     equal, demand = low == high, np.bincount(kind, np.where(low == high, low, 0))[kind]
     sign = np.where(np.where(equal, demand >= 0, np.isfinite(low)), 1.0, -1.0)
     return lp.with_slacks(balances, sign)
+
+
+def without_noise(lp: Constraints, balances: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """The load lost in each balance, with an interior method's zeros made exact."""
+    demand = np.minimum(abs(lp.row_lower[balances]), abs(lp.row_upper[balances])).mean()
+    return np.where(lost > _UNSERVED * demand, lost, 0)
 
 
 def with_sizes_fixed(lp: Constraints, columns: np.ndarray, sizes: np.ndarray) -> Constraints:

@@ -48,11 +48,11 @@ class Checker:
         plus the same for the reduced costs d = c − A'y.
         """
         lp = self._lp
-        y, row_bound = _priced(y, lp.row_lower, lp.row_upper)
+        y, row_bound = priced(y, lp.row_lower, lp.row_upper)
         reduced = cost - lp.matrix.T @ y
         unit = min(1.0, float(abs(cost).max(initial=0))) or 1.0
         size = abs(cost) + self._magnitude.T @ abs(y) + unit
-        signed, bound = _priced(reduced, lp.lower, lp.upper)
+        signed, bound = priced(reduced, lp.lower, lp.upper)
         # Rounding noise in a reduced cost must not be multiplied by a bound of 1e15 that means "none".
         signed[abs(signed) <= 1e-2 * TOLERANCE * size] = 0
         gap = y @ (lp.matrix @ x - row_bound) + signed @ (x - bound)
@@ -69,9 +69,9 @@ class Checker:
         must then hold until that column is a million times the largest bound among the rows used.
         """
         lp = self._lp
-        y, row_bound = _priced(y, lp.row_lower, lp.row_upper)
+        y, row_bound = priced(y, lp.row_lower, lp.row_upper)
         reduced = -(lp.matrix.T @ y)
-        signed, bound = _priced(reduced, lp.lower, lp.upper)
+        signed, bound = priced(reduced, lp.lower, lp.upper)
         shortfall = y @ row_bound + signed @ bound
         size = abs(y) @ abs(row_bound) + abs(signed) @ abs(bound)
         terms = self._magnitude.T @ abs(y)
@@ -93,7 +93,7 @@ def _outside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndar
     return np.maximum(np.maximum(lower - value, value - upper), 0)
 
 
-def _priced(price: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def priced(price: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The prices whose sign points at a finite bound, and those bounds. Both are 0 elsewhere."""
     bound = np.where(price > 0, lower, upper)
     finite = np.isfinite(bound)

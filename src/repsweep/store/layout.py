@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,15 @@ CASE_DIMS = ("scenario", "timeline")
 BENCHMARK = "benchmark"
 """The `method` of a timeline at full resolution."""
 SYNTHETIC_NOTICE = "The data are synthetic: these results describe no real system."
+
+
+class Reason(IntEnum):
+    """Why `refined` has chosen a period."""
+
+    NONE = 0
+    CLUSTER = 1
+    SUMS = 2
+    SCARCITY = 3
 
 
 class Variable(NamedTuple):

@@ -1,22 +1,20 @@
 """The cases of a plan: which there are, what each waits for, and what each is given."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from repsweep.aggregation.reduction import Reduction
 from repsweep.model.instance import DESIGN
-from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, REDISPATCH, SELECTION, Case, Key
+from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, PROBE, REDISPATCH, SELECTION, Case, Key
+from repsweep.sweep.choices import STAGES, Choices, Stored, whole_numbers
 from repsweep.sweep.description import describe_one, padded
 from repsweep.sweep.plan import Plan
-from repsweep.sweep.selections import CHOICE, decided
+from repsweep.sweep.selections import CHOICE, LAST_ROUND, decided
 
 Column = tuple[str, int]
 """A stage, and a position along its second dimension. Its cases share a timeline."""
-
-Stored = Callable[[str, tuple[int, int], str], Any]
-"""Reads one case's value, by stage, cell and array name."""
 
 Revision = tuple[str, Any, Any]
 """New values for part of an array that belongs to no case: its name, the index, the values."""
@@ -33,11 +31,13 @@ class Agenda:
     def __init__(self, plan: Plan) -> None:
         self.plan, self._layout = plan, plan.layout
         self._undecided = plan.selections.undecided
-        self._for_selection = {selection: at for at, selection in plan.selections.of.items()}
+        self._choices = Choices(plan)
         benchmarks = {t.wanted.variant: at for at, t in plan.timelines.items() if t.wanted.options is None}
         self._benchmark = {at: benchmarks.get(t.wanted.variant, -1) for at, t in plan.timelines.items()}
+        # Columns that work on the same full series share one reduction, and so one compiled model.
+        self._full = {t.wanted.variant: Reduction.first(t.aggregator.inputs.n_steps) for t in plan.timelines.values()}
         self.columns: dict[Column, Reduction] = {
-            (stage, at): plan.timelines[self._solved_on(stage, at)].reduction
+            (stage, at): self._reduction(stage, at)
             for stage in self._layout.stages
             for at in np.flatnonzero(self.wanted(stage).any(axis=0)).tolist()
         }
@@ -50,9 +50,17 @@ class Agenda:
     def _solved_on(self, stage: str, column: int) -> int:
         if stage == NEAR_OPTIMAL:
             return self._layout.labels("extreme_timeline")[column]
-        if stage == SELECTION:
-            return self._for_selection[column]
+        if stage in STAGES:
+            return self._choices.timeline[column]
         return self._benchmark[column] if stage == REDISPATCH else column
+
+    def _reduction(self, stage: str, column: int) -> Reduction:
+        timeline = self.plan.timelines[self._solved_on(stage, column)]
+        return (
+            self._full[timeline.wanted.variant]
+            if stage in STAGES or timeline.wanted.options is None
+            else timeline.reduction
+        )
 
     def wanted(self, stage: str) -> np.ndarray:
         """Which cells of a stage belong to the study."""
@@ -62,23 +70,29 @@ class Agenda:
         """Every case of the study."""
         for stage, column in self.columns:
             wanted = self.wanted(stage)[:, column]
-            rows = self._order if self._layout.stages[stage].rows == "scenario" else np.arange(len(wanted))
+            rows = np.arange(len(wanted)) if stage in STAGES else self._order
             for row in rows[wanted[rows]].tolist():
                 yield Key(stage, row, column)
 
     def has_fixed_sizes(self, column: Column) -> bool:
         """Whether its cases only operate a design, which is much quicker than finding one."""
-        return column[0] == REDISPATCH and column[1] != self._benchmark[column[1]]
+        return column[0] in STAGES or (column[0] == REDISPATCH and column[1] != self._benchmark[column[1]])
 
     def needs(self, key: Key) -> list[Key]:
-        """The cases that must be optimal before this one can start."""
+        """The cases that must have ended before this one can start."""
+        if key.stage in STAGES:
+            return self._choices.needs(key)
         if key.stage == NEAR_OPTIMAL:
             return [Key(MAIN, key.row, self._solved_on(key.stage, key.column))]
         if self.has_fixed_sizes((key.stage, key.column)):
             return [Key(MAIN, *key.cell), Key(REDISPATCH, key.row, self._benchmark[key.column])]
         if key.stage == MAIN and (selection := self._undecided.get(key.column)) is not None:
-            return [Key(SELECTION, int(np.flatnonzero(self.wanted(SELECTION)[:, selection])[-1]), selection)]
+            return [self._choices.last(selection)]
         return []
+
+    def does_without(self, need: Key) -> bool:
+        """Whether the cases that wait for this one go on if it fails."""
+        return need.stage == PROBE
 
     def awaits(self, key: Key) -> bool:
         """Whether a case belongs to a selection that is still to be made."""
@@ -93,11 +107,9 @@ class Agenda:
         if not stored(key.stage, key.cell, "selection_final"):
             return [], []
         found = stored(key.stage, key.cell, "selection_map")
-        representative = found[np.isfinite(found)].astype(int)
-        later = np.flatnonzero(self.wanted(SELECTION)[:, key.column])
-        needless = [Key(SELECTION, row, key.column) for row in later[later > key.row].tolist()]
+        representative, needless = whole_numbers(found), self._choices.after(key)
         revisions: list[Revision] = [(self._layout.stages[k.stage].key("in_study"), k.cell, False) for k in needless]
-        revisions.append((CHOICE, key.column, padded(representative, len(found), -1)))
+        revisions += [(LAST_ROUND, key.column, key.row), (CHOICE, key.column, padded(representative, len(found), -1))]
         for at in [at for at, selection in self._undecided.items() if selection == key.column]:
             timeline = decided(self.plan.timelines[at], representative)
             self.columns[MAIN, at] = timeline.reduction
@@ -108,6 +120,8 @@ class Agenda:
 
     def case(self, key: Key, stored: Stored) -> Case:
         """What a worker needs to solve it."""
+        if key.stage in STAGES:
+            return self._choices.case(key, stored)
         ensemble, needs = self.plan.ensemble, self.needs(key)
         timeline = self.plan.timelines[self._solved_on(key.stage, key.column)].wanted
 
@@ -117,21 +131,18 @@ class Agenda:
             return dict(zip(self._layout.labels(dims[0]), found.tolist(), strict=True)) if dims else float(found)
 
         given: dict[str, Any] = {}
-        if key.stage == SELECTION:
-            given = {"method": timeline.options, "width": self._layout.sizes["original_period"]}
-            return Case(key, dict(timeline.variant), given)
         if key.stage == REDISPATCH:
             given["voll"] = self._layout.attrs["voll"]
             if needs:
                 given |= {DESIGN: value(needs[0], DESIGN), "optimum": value(needs[1], "redispatch_cost")}
-                given["policy_price"] = value(needs[1], "policy_price") if self.plan.probe.policies else {}
+                given["policy_price"] = value(needs[1], "policy_price") if self.plan.trial.policies else {}
                 given["found_on"] = self.plan.timelines[key.column].wanted.row
         elif key.stage == NEAR_OPTIMAL:
             name, region, sense, slack = (
                 self._layout.labels(f"extreme_{part}")[key.column] for part in ("quantity", "region", "sense", "slack")
             )
-            quantity = next(quantity for quantity in self.plan.probe.quantities if quantity.name == name)
-            dims = self.plan.probe.outputs[quantity.output].dims
+            quantity = next(quantity for quantity in self.plan.trial.quantities if quantity.name == name)
+            dims = self.plan.trial.outputs[quantity.output].dims
             labels = {dim: region for dim in dims if region and dim != "technology"} | quantity.selection
             given = {"output": quantity.output, "labels": labels, "sense": sense, "slack": slack}
             given["optimum"] = value(needs[0], "cost")

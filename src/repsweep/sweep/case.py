@@ -12,6 +12,10 @@ REDISPATCH = "redispatch"
 NEAR_OPTIMAL = "near_optimal"
 SELECTION = "selection"
 """The stage in which a method chooses periods."""
+PROBE = "probe"
+"""The stage in which `refined` tries a round's periods on one scenario."""
+BOUNDS = "bounds"
+"""The stage in which a probe scenario's cost on the full series is bounded."""
 
 Variant = tuple[tuple[str, Any], ...]
 """A value for each of a model's `timeline_parameters`."""

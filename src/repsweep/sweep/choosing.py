@@ -6,18 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from repsweep.aggregation.aggregator import Aggregator
 from repsweep.aggregation.kmedoids import kmedoids
+from repsweep.aggregation.methods import Refined
 from repsweep.status import Status
-from repsweep.sweep.case import Outcome
+from repsweep.sweep.bench import Bench, Unsolved
+from repsweep.sweep.case import BOUNDS, PROBE, Outcome
+from repsweep.sweep.refinement.bounds import bounds
+from repsweep.sweep.refinement.probe import probe
+from repsweep.sweep.refinement.rounds import conclude
 
 
-def choose(aggregator: Aggregator, given: Mapping[str, Any], solver: str, time_limit: float) -> Outcome:
-    """Make a selection. At its time limit the best one found counts, with the gap that was proven."""
-    method, start, name = given["method"], time.monotonic(), "gurobi" if solver == "gurobi" else "highs"
-    distances = method.periods(aggregator).squared_distances
-    found = kmedoids(distances, method.n_periods, min(method.time_limit, time_limit), name)
-    chosen = np.full(given["width"], np.nan)
-    chosen[: len(distances)] = found.representative
-    results = {"selection_map": chosen, "selection_score": found.objective, "selection_final": 1.0}
-    return Outcome(Status.OPTIMAL, results=results, solver=name, solve_seconds=time.monotonic() - start, gap=found.gap)
+def choose(stage: str, bench: Bench, given: Mapping[str, Any]) -> Outcome:
+    """Solve a selection, a probe or its bounds. Results by period may be shorter than the store's arrays."""
+    start, method = time.monotonic(), given["method"]
+    if stage in (PROBE, BOUNDS):
+        try:
+            outcome = Outcome(Status.OPTIMAL, results=(probe if stage == PROBE else bounds)(bench, given))
+            outcome.gap = float(np.nanmax([solution.gap for solution in bench.solved]))
+        except Unsolved as error:
+            outcome = Outcome(error.status, str(error))
+        outcome.solver, outcome.iterations = bench.solved[0].solver, sum(one.iterations for one in bench.solved)
+        outcome.solve_seconds = sum(solution.seconds for solution in bench.solved)
+        return outcome
+    if isinstance(method, Refined):
+        if not any(one.probes for one in given["rounds"]):
+            return Outcome(Status.SKIPPED, "None of its probes was solved.")
+        outcome = Outcome(Status.OPTIMAL, results=conclude(bench.aggregator, method, given["rounds"]))
+    else:
+        # At its time limit the best choice found counts, with the gap that was proven.
+        name, distances = (
+            "gurobi" if bench.solver == "gurobi" else "highs",
+            method.periods(bench.aggregator).squared_distances,
+        )
+        found = kmedoids(distances, method.n_periods, min(method.time_limit, bench.deadline - start), name)
+        results = {"selection_map": found.representative, "selection_score": found.objective, "selection_final": 1.0}
+        outcome = Outcome(Status.OPTIMAL, results=results, solver=name, gap=found.gap)
+    outcome.solve_seconds = time.monotonic() - start
+    return outcome

@@ -13,8 +13,8 @@ from repsweep.store.layout import BENCHMARK, Fixed, Layout, Stage, Variable
 from repsweep.sweep import resume
 from repsweep.sweep.case import NEAR_OPTIMAL, REDISPATCH
 from repsweep.sweep.ensemble import Ensemble
-from repsweep.sweep.probe import Probe
 from repsweep.sweep.settings import NearOptimalSettings, RedispatchSettings
+from repsweep.sweep.trial import Trial
 
 
 class Followup(NamedTuple):
@@ -28,7 +28,7 @@ class Followup(NamedTuple):
 def plan_redispatch(
     settings: RedispatchSettings,
     model: type[Model],
-    trial: Probe,
+    trial: Trial,
     scenarios: list[int],
     timelines: Mapping[int, Mapping[str, Any]],
 ) -> Followup:
@@ -71,7 +71,7 @@ def plan_redispatch(
 
 def plan_near_optimal(
     settings: NearOptimalSettings,
-    trial: Probe,
+    trial: Trial,
     old: Layout | None,
     ensemble: Ensemble,
     scenarios: list[int],

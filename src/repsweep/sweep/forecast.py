@@ -36,17 +36,15 @@ class Forecast:
         self._position = {column: i for i, column in enumerate(agenda.columns)}
         self._stage = np.array([stage for stage, _ in agenda.columns])
         steps = np.array([reduction.n_steps for reduction in agenda.columns.values()], float)
-        entries = steps * agenda.plan.probe.entries_per_step
+        entries = steps * agenda.plan.trial.entries_per_step
         slower = np.full(len(steps), _SLOWER.get(agenda.plan.work.solver, 1.0))
         slower *= np.where([agenda.has_fixed_sizes(column) for column in agenda.columns], _WITH_FIXED_SIZES, 1)
         self._size = np.log(steps)
         self._builds_per_case = agenda.builds_per_case
         self._solve = _SECONDS_PER_CASE + slower * _SOLVE_SECONDS_PER_ENTRY * entries * (steps / 24) ** _GROWTH
         self._build = _SECONDS_PER_CASE + _BUILD_SECONDS_PER_ENTRY * entries
-        self._solve[self._stage == SELECTION], self._build[self._stage == SELECTION] = (
-            _SECONDS_TO_SELECT,
-            _SECONDS_PER_CASE,
-        )
+        self._solve[self._stage == SELECTION] = _SECONDS_TO_SELECT
+        self._build[self._stage == SELECTION] = _SECONDS_PER_CASE
         self._memory = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
         self._seconds, self._count, self._peak = np.zeros((3, len(steps)))
         self.refresh()

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from repsweep.aggregation.methods import Refined
 from repsweep.data.inputs import HOURS_PER_YEAR, Inputs
 from repsweep.errors import InputError
 from repsweep.model.parameters import field_of
@@ -23,12 +24,13 @@ from repsweep.sweep.description import describe
 from repsweep.sweep.ensemble import Ensemble
 from repsweep.sweep.faults import Faults
 from repsweep.sweep.followups import Followup, plan_near_optimal, plan_redispatch
-from repsweep.sweep.probe import Probe, probe
 from repsweep.sweep.reductions import Reduced, prepare_variants, reduce_all
+from repsweep.sweep.refinement.stages import plan_refinement
 from repsweep.sweep.scenario_table import NAME
 from repsweep.sweep.selections import Selections, decided, find_selections, plan_selections
 from repsweep.sweep.session import Work
 from repsweep.sweep.study import Spec, Study, spec_of
+from repsweep.sweep.trial import Trial, try_model
 
 _LIBRARIES = (
     "repsweep",
@@ -61,7 +63,7 @@ class Plan:
     run: Path
     layout: Layout
     work: Work
-    probe: Probe
+    trial: Trial
     ensemble: Ensemble
     timelines: dict[int, Reduced]
     selections: Selections
@@ -71,7 +73,7 @@ class Plan:
     def structure(self, scenario: int) -> tuple[Any, ...]:
         """Scenarios for which this is equal share their constraints."""
         row = zip(self.ensemble.names, self.ensemble.rows[scenario], strict=True)
-        return tuple(value for name, value in row if field_of(name) in self.probe.structural)
+        return tuple(value for name, value in row if field_of(name) in self.trial.structural)
 
 
 def default_run(study: Study) -> Path:
@@ -105,7 +107,11 @@ def make_plan(study: Study, run: Path) -> Plan:
     outputs = {name: Variable(values.dims, values.unit) for name, values in trial.outputs.items()}
     main = Stage(MAIN, "timeline", {"cost": Variable(unit=model.cost_unit), **outputs})
     stages = [Followup(main, _labels(old, trial), np.ix_(scenarios, positions))]
-    stages += plan_selections(old, selections, timelines, Layout(fixed=described).sizes)
+    stages += plan_selections(old, selections, Layout(fixed=described).sizes)
+    with faults.at("[[aggregation]] refined"):
+        refined = {at: method for at, method in selections.methods.items() if isinstance(method, Refined)}
+        refinement, warnings = plan_refinement(old, selections, refined, model, trial, ensemble, scenarios)
+        stages += refinement
     if settings.redispatch:
         with faults.at("[redispatch]"):
             rows = {at: timeline.wanted.row for at, timeline in timelines.items()}
@@ -130,17 +136,22 @@ def make_plan(study: Study, run: Path) -> Plan:
         faults.add("[model]", f"the store has another use for the name {name!r}. Rename that parameter or output.")
     faults.raise_any()
     attrs = (old.attrs if old else {}) | _attrs(spec, inputs, identity, trial) | ({"voll": voll} if voll else {})
+    attrs["selection_notices"] = "\n".join(warnings)
     layout = _layout(old, stages, parts, len(ensemble.rows), attrs)
 
     dims = {dim for stage in stages for variable in stage.stage.results.values() for dim in variable.dims}
     labels, solver = {dim: layout.labels(dim) for dim in sorted(dims)}, settings.solver
     variants = {timeline.wanted.variant: timeline.aggregator.inputs for timeline in reduced}
-    work = Work(spec.source, variants, spec.ensemble.base, labels, solver.name, solver.time_limit or np.inf)
+    work = Work(
+        spec.source, variants, spec.ensemble.base, labels, trial.quantities, solver.name, solver.time_limit or np.inf
+    )
     stored_sizes = old.sizes if old else None
-    return Plan(spec, run, layout, work, trial, ensemble, timelines, selections, _notices(reduced), stored_sizes)
+    return Plan(
+        spec, run, layout, work, trial, ensemble, timelines, selections, _notices(reduced) + warnings, stored_sizes
+    )
 
 
-def examine(spec: Spec, run: Path) -> tuple[Spec, Inputs, list[Reduced], Probe]:
+def examine(spec: Spec, run: Path) -> tuple[Spec, Inputs, list[Reduced], Trial]:
     """All that can be found out without looking at earlier results: the study with its data's defaults, and more."""
     faults = Faults(spec.file)
     if spec.settings.solver.name == "gurobi" and find_spec("gurobipy") is None:
@@ -154,7 +165,7 @@ def examine(spec: Spec, run: Path) -> tuple[Spec, Inputs, list[Reduced], Probe]:
                 spec = spec.with_defaults(spec.source.load()().defaults(inputs))
             aggregators = prepare_variants(spec, inputs)
             reduced = reduce_all(spec, aggregators, faults)
-            trial = probe(spec, next(iter(aggregators.values())).inputs)
+            trial = try_model(spec, next(iter(aggregators.values())).inputs)
     faults.raise_any()
     return spec, inputs, reduced, trial
 
@@ -193,7 +204,7 @@ def _scenario_coordinates(ensemble: Ensemble) -> dict[str, Fixed]:
     return {name: Fixed(("scenario",), values) for name, values in columns.items()}
 
 
-def _labels(old: Layout | None, trial: Probe) -> dict[str, Fixed]:
+def _labels(old: Layout | None, trial: Trial) -> dict[str, Fixed]:
     """The labels of each output dimension, the stored ones first."""
     found: dict[str, dict[str, None]] = {}
     for values in trial.outputs.values():
@@ -203,7 +214,7 @@ def _labels(old: Layout | None, trial: Probe) -> dict[str, Fixed]:
     return {dim: Fixed((dim,), np.array(list(labels), object)) for dim, labels in found.items()}
 
 
-def _attrs(spec: Spec, inputs: Inputs, identity: dict[str, Any], trial: Probe) -> dict[str, Any]:
+def _attrs(spec: Spec, inputs: Inputs, identity: dict[str, Any], trial: Trial) -> dict[str, Any]:
     """Nested values are JSON text, which netCDF can hold too."""
     settings = {
         name: table.model_dump(exclude_none=True)

@@ -12,9 +12,6 @@ from repsweep.solver.problem import Constraints
 from repsweep.solver.solve import Solution
 from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, REDISPATCH
 
-_UNSERVED = 1e-5
-"""A step counts as unserved when it loses this share of a balance's mean demand. Less is solver noise."""
-
 
 class Question(NamedTuple):
     """Constraints, costs, and the function that turns an optimal solution into a stage's results."""
@@ -48,9 +45,7 @@ def _redispatch(instance: Instance, parameters: Any, given: Mapping[str, Any]) -
     hours = np.array(instance.timeline.weight)
     cost = np.append(cost, given["voll"] * model.price_unit * hours[step])
     if DESIGN in given:
-        held = model.fixed_sizes({name: given[DESIGN][name] for name in instance.design}, given["found_on"], parameters)
-        columns = np.array([instance.design[name] for name in held], int)
-        lp = variants.with_sizes_fixed(lp, columns, np.array(list(held.values()), float))
+        lp = instance.holding(lp, given[DESIGN], given["found_on"], parameters)
         prices = np.array([-given["policy_price"][name] for name in instance.policy_names])
         lp, cost, charge = variants.with_rows_priced(lp, cost, policies, prices)
         constant += charge
@@ -58,8 +53,7 @@ def _redispatch(instance: Instance, parameters: Any, given: Mapping[str, Any]) -
     def read(solution: Any) -> dict[str, Values | float]:
         total, lost = solution.objective + constant, solution.x[n:]
         regret = (total - given["optimum"]) / (abs(given["optimum"]) or 1) if DESIGN in given else 0.0
-        demand = np.minimum(abs(lp.row_lower[balances]), abs(lp.row_upper[balances])).mean()
-        by_step = np.bincount(step, np.where(lost > _UNSERVED * demand, lost, 0), len(hours))
+        by_step = np.bincount(step, variants.without_noise(lp, balances, lost), len(hours))
         outputs = instance.outputs(parameters, solution.x[:n])
         results: dict[str, Values | float] = {
             "redispatch_cost": total,

@@ -14,17 +14,26 @@ from repsweep.sweep.followups import Followup
 from repsweep.sweep.reductions import Reduced
 
 CHOICE = "selection_choice"
-ROUND = "selection_round"
-_AFTERWARDS = ("representation", "extremes", "rescale")
+ROUND, LAST_ROUND = "selection_round", "selection_last_round"
+_AFTERWARDS = ("representation", "extremes")
 """The options that act on clusters once they are chosen. Timelines that differ only in these share a selection."""
 
 
 class Selections(NamedTuple):
-    """Which selection each of the study's timelines takes its periods from, and whether that has been made."""
+    """Which selection each of the study's timelines takes its periods from, and whether that has been made.
+
+    Attributes:
+        methods: The options of each selection of the study.
+        last_round: For those that have been made, the round that did it.
+        size: How many the store has room for.
+    """
 
     of: dict[int, int]
+    methods: dict[int, Any]
     chosen: dict[int, np.ndarray]
+    last_round: dict[int, int]
     coordinates: dict[str, np.ndarray]
+    size: int
 
     @property
     def undecided(self) -> dict[int, int]:
@@ -37,14 +46,18 @@ def find_selections(old: Layout | None, timelines: Mapping[int, Reduced]) -> Sel
     rows = {}
     for at, (wanted, _, _) in timelines.items():
         if isinstance(wanted.options, Deferred):
-            unused = ("step_hours", *_AFTERWARDS, *(() if wanted.options.rounds else ("storage",)))
+            # A method with rounds solves the model, so for it storage and rescaling matter too.
+            unused = ("step_hours", *_AFTERWARDS, *(() if wanted.options.rounds else ("storage", "rescale")))
             rows[at] = {f"{SELECTION}_{key}": value for key, value in wanted.row.items() if key not in unused}
-    if not rows:
-        return Selections({}, {}, {})
-    coordinates, positions = resume.merge_rows(old, SELECTION, list(rows.values()))
     stored: Any = old.fixed[CHOICE].values if old and CHOICE in old.fixed else []
+    if not rows:
+        return Selections({}, {}, {}, {}, {}, len(stored))
+    coordinates, positions = resume.merge_rows(old, SELECTION, list(rows.values()))
+    of = dict(zip(rows, positions, strict=True))
+    methods = {own: timelines[at].wanted.options for at, own in of.items()}
     chosen = {at: row[row >= 0] for at, row in enumerate(stored) if row[0] >= 0}
-    return Selections(dict(zip(rows, positions, strict=True)), chosen, coordinates)
+    last_round = {at: int(old.fixed[LAST_ROUND].values[at]) for at in chosen if old}
+    return Selections(of, methods, chosen, last_round, coordinates, len(coordinates[f"{SELECTION}_method"]))
 
 
 def decided(timeline: Reduced, representative: np.ndarray) -> Reduced:
@@ -53,15 +66,11 @@ def decided(timeline: Reduced, representative: np.ndarray) -> Reduced:
     return timeline._replace(reduction=timeline.wanted.options.represent(timeline.aggregator, representative))
 
 
-def plan_selections(
-    old: Layout | None, selections: Selections, timelines: Mapping[int, Reduced], sizes: Mapping[str, int]
-) -> list[Followup]:
+def plan_selections(old: Layout | None, selections: Selections, sizes: Mapping[str, int]) -> list[Followup]:
     """The stage in which each round of each selection is a case. A selection that has been made keeps its cases."""
-    if not selections.of and not (old and CHOICE in old.fixed):
+    if not selections.size:
         return []
-    methods: dict[int, Any] = {own: timelines[at].wanted.options for at, own in selections.of.items()}
-    stored = old.fixed if old and CHOICE in old.fixed else {}
-    count = len(selections.coordinates[f"{SELECTION}_method"]) if selections.of else len(stored[CHOICE].values)
+    methods, count, stored = selections.methods, selections.size, old.fixed if old and CHOICE in old.fixed else {}
     n_rounds = max([1 + method.rounds for method in methods.values()] + [old.sizes.get(ROUND, 0) if old else 0])
     choices = list(stored[CHOICE].values) if stored else []
     choices += [np.zeros(0)] * (count - len(choices))
@@ -70,6 +79,9 @@ def plan_selections(
     fixed = {name: Fixed((SELECTION,), values) for name, values in selections.coordinates.items()} | {
         ROUND: Fixed((ROUND,), np.arange(n_rounds)),
         "timeline_selection": Fixed(("timeline",), link, coordinate=False),
+        LAST_ROUND: Fixed(
+            (SELECTION,), padded(stored[LAST_ROUND].values if stored else [], count, -1), coordinate=False
+        ),
         CHOICE: Fixed(
             (SELECTION, "original_period"),
             np.array([padded(row, sizes["original_period"], -1) for row in choices]),
@@ -78,17 +90,13 @@ def plan_selections(
     }
     results = {
         "selection_map": Variable(("original_period",)),
+        "selection_reason": Variable(("original_period",)),
+        "selection_best": Variable(),
         "selection_score": Variable(),
         "selection_final": Variable(),
     }
     stage = Stage(SELECTION, SELECTION, results, rows=ROUND)
     cells = [
-        (row, at)
-        for at, method in methods.items()
-        for row in (
-            np.flatnonzero(stored[stage.key("in_study")].values[:, at]).tolist()
-            if at in selections.chosen
-            else range(1 + method.rounds)
-        )
+        (row, at) for at, method in methods.items() for row in range(1 + selections.last_round.get(at, method.rounds))
     ]
     return [Followup(stage, fixed, cells)]

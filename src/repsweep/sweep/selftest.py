@@ -16,8 +16,8 @@ from repsweep.model.parameters import Watched, field_of
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
 from repsweep.sweep.plan import examine
-from repsweep.sweep.probe import first_parameters
 from repsweep.sweep.study import Spec, Study, spec_of
+from repsweep.sweep.trial import first_parameters
 
 _DAYS = 7
 _EQUAL = 1e-6

@@ -11,12 +11,14 @@ from repsweep.aggregation.reduction import Reduction
 from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
+from repsweep.model.base import Quantity
 from repsweep.model.instance import Instance, Values
 from repsweep.model.parameters import make
 from repsweep.model.registry import ModelSource
 from repsweep.solver.problem import SolverName, SolverUnavailable
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
+from repsweep.sweep.bench import Bench
 from repsweep.sweep.case import MAIN, SELECTION, Case, Outcome, Variant
 from repsweep.sweep.choosing import choose
 from repsweep.sweep.questions import QUESTIONS
@@ -35,6 +37,7 @@ class Work(NamedTuple):
     inputs: Mapping[Variant, Inputs]
     base: Mapping[str, Any]
     labels: Mapping[str, list[str]]
+    quantities: list[Quantity]
     solver: SolverName
     time_limit: float
 
@@ -49,10 +52,11 @@ class Session:
         self._reduction: Reduction | None = None
         self._instance: Instance | None = None
         self._solver: Solver | None = None
+        self._second: tuple[tuple[Any, ...], Instance] | None = None
 
     def use(self, reduction: Reduction) -> None:
         """Solve the next cases on this timeline."""
-        self._reduction, self._instance = reduction, None
+        self._reduction, self._instance, self._second = reduction, None, None
 
     def solve(self, case: Case, threads: int = 1, on_built: Callable[[], None] = lambda: None) -> Outcome:
         """Solve a case. Whatever goes wrong in the model or the solver becomes its status."""
@@ -70,10 +74,8 @@ class Session:
         work = self._work
         with work.source.blamed():
             parameters = make(self._model.parameters, {**work.base, **case.swept})
-        if case.key.stage == SELECTION:
-            on_built()
-            aggregator = work.source.aggregator(self._inputs(parameters), parameters)
-            return choose(aggregator, case.given, work.solver, work.time_limit)
+        if case.key.stage not in QUESTIONS:
+            return self._choose(case, parameters, on_built)
         with work.source.blamed():
             instance, start = self._compiled(parameters), time.monotonic()
             question = QUESTIONS[case.key.stage](instance, parameters, case.given)
@@ -100,6 +102,36 @@ class Session:
             outcome.message = f"{solution.message} {self._model.advice}".strip()
         return outcome
 
+    def _choose(self, case: Case, parameters: Any, on_built: Callable[[], None]) -> Outcome:
+        work = self._work
+
+        def compiled(reduction: Reduction | None) -> Instance:
+            return self._compiled(parameters) if reduction is None else self._beside(reduction, parameters)
+
+        with work.source.blamed():
+            # All scenarios compare periods alike.
+            variant = {name: getattr(parameters, name) for name in self._model.timeline_parameters}
+            shared = make(self._model.parameters, {**work.base, **variant})
+            if case.key.stage != SELECTION:
+                self._compiled(parameters)
+            on_built()
+            aggregator, deadline = (
+                work.source.aggregator(self._inputs(shared), shared),
+                time.monotonic() + work.time_limit,
+            )
+            bench = Bench(parameters, aggregator, work.quantities, compiled, work.solver, deadline)
+            outcome = choose(case.key.stage, bench, case.given)
+        for name in outcome.results.keys() & case.given["shapes"].keys():
+            outcome.results = {**outcome.results, name: _filled(outcome.results[name], case.given["shapes"][name])}
+        return outcome
+
+    def _beside(self, reduction: Reduction, parameters: Any) -> Instance:
+        """The model on a second timeline. The probes of a round share it."""
+        key = reduction.sources.tobytes(), reduction.sequence.tobytes(), reduction.storage, reduction.rescale
+        if self._second is None or self._second[0] != key or not self._second[1].serves(parameters):
+            self._second = key, Instance(self._model, Timeline(self._inputs(parameters), reduction), parameters)
+        return self._second[1]
+
     def _inputs(self, parameters: Any) -> Inputs:
         return self._work.inputs[tuple((name, getattr(parameters, name)) for name in self._model.timeline_parameters)]
 
@@ -124,3 +156,10 @@ class Session:
                 "timeline. Give outputs the same labels in every case."
             ) from None
         return array
+
+
+def _filled(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """An array in the store's shape, which has room for the timeline with the most periods."""
+    array = np.full(shape, np.nan)
+    array[: len(values)] = values
+    return array

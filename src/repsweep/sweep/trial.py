@@ -19,7 +19,7 @@ _STEPS = 24
 _OWN_NAMES = ("cost", "scenario", "scenario_name", "timeline", "modelled_hours", "bound", "n_scenarios")
 
 
-class Probe(NamedTuple):
+class Trial(NamedTuple):
     """What the trial build showed.
 
     Attributes:
@@ -51,7 +51,7 @@ def first_parameters(spec: Spec) -> Any:
     return make(spec.source.load().parameters, ensemble.base | swept | dict(spec.timelines[0].variant))
 
 
-def probe(spec: Spec, inputs: Inputs) -> Probe:
+def try_model(spec: Spec, inputs: Inputs) -> Trial:
     """Build one scenario on the first steps."""
     model, steps = spec.source.load(), np.arange(min(_STEPS, inputs.n_steps))
     timeline = Timeline(inputs.at(steps), Reduction.first(len(steps)))
@@ -84,7 +84,7 @@ def probe(spec: Spec, inputs: Inputs) -> Probe:
     taken.update(dim for values in outputs.values() for dim in values.dims)
     quantities = [replace(q, name=f"{q.name}_{q.output}") if q.name in taken else q for q in quantities]
     size = lp.matrix.nnz / len(timeline)
-    return Probe(outputs, instance.structural, size, quantities, instance.policy_names, bool(lp.integer.size))
+    return Trial(outputs, instance.structural, size, quantities, instance.policy_names, bool(lp.integer.size))
 
 
 def _default_quantities(outputs: dict[str, Values]) -> list[Quantity]:
