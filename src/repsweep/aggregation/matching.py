@@ -85,11 +85,16 @@ class _Search:
             weights[taker] += 1
 
 
-def match(features: np.ndarray, start: Sequence[int], kept: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """As many periods as `start` has, those in `kept` among them, in order; and their whole weights."""
+def match(
+    features: np.ndarray, start: Sequence[int], kept: Sequence[int], widely: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """As many periods as `start` has, those in `kept` among them, in order; and their whole weights.
+
+    Unless the search is to go `widely`, it only improves on the start.
+    """
     size, search, random = len(start), _Search(features), np.random.default_rng(0)
     best = search.descend(list(start), list(kept), size)
-    for _ in range(_RESTARTS):
+    for _ in range(_RESTARTS * widely):
         if search.effort < _MOST_EFFORT:
             staying = [period for period in best[1] if random.random() > _SHAKEN]
             shaken = list(dict.fromkeys([*kept, *staying, *random.permutation(len(features)).tolist()]))[:size]

@@ -76,6 +76,9 @@ class Choices:
                 )
                 for number in range(key.row + 1)
             ]
+            given["n_probes"] = (
+                int(self._number[self._wanted(PROBE, column)].max(initial=0)) + 1 if self._number.size else 0
+            )
             return Case(key, dict(timeline.variant), given)
         if key.stage == BOUNDS:
             scenario, given["map"] = key.row, whole_numbers(layout.fixed[CHOICE].values[column])

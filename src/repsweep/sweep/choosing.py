@@ -31,7 +31,9 @@ def choose(stage: str, bench: Bench, given: Mapping[str, Any]) -> Outcome:
     if isinstance(method, Refined):
         if not any(one.probes for one in given["rounds"]):
             return Outcome(Status.SKIPPED, "None of its probes was solved.")
-        outcome = Outcome(Status.OPTIMAL, results=conclude(bench.aggregator, method, given["rounds"]))
+        outcome = Outcome(
+            Status.OPTIMAL, results=conclude(bench.aggregator, method, given["rounds"], given["n_probes"])
+        )
     else:
         # At its time limit the best choice found counts, with the gap that was proven.
         name, distances = (

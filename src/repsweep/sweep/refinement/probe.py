@@ -48,13 +48,16 @@ def probe(bench: Bench, given: Mapping[str, Any]) -> dict[str, Any]:
     year = _Year(operation, periods.length, periods.count)
 
     values, use = year.marginal_values(), year.use(operation.instance.rows(operation.instance.model.policy_limits))
+    cost, closed_cost, sums = year.sums(method.storage)
     target = values.mean(axis=0)
     if method.storage == "cyclic":
-        values = _as_if_closed(values, design, chosen)
+        ordinary = np.delete(np.arange(len(chosen)), design.scarce_periods())
+        values = _as_if_closed(values, _own_values(design), chosen, weights, ordinary)
+        closed_cost = _as_if_closed(closed_cost, _own_costs(design), chosen, weights, np.arange(len(chosen)))
     values, use = values - target, use - use.mean(axis=0)
-    judged = np.hstack(
-        [_earnings(values, target * periods.count, design, totals, year.scale), year.sums(method.storage)]
-    )
+    earnings = _earnings(values, target * periods.count, design, totals, year.scale)
+    cost_error = (closed_cost - (cost if method.storage == "cyclic" else closed_cost).mean()) / year.scale
+    judged = np.column_stack([earnings, _COST * cost_error, _YEARLY * (sums - sums.mean(axis=0))])
     terms = np.hstack([values, use])
     features = np.hstack([judged, terms @ np.nan_to_num(response[:, : terms.shape[1]]).T])
     left, strength, _ = np.linalg.svd(features, full_matrices=False)
@@ -112,21 +115,26 @@ def _response(bench: Bench, design: Design, members: np.ndarray) -> np.ndarray:
     return change / (_DISCOUNT * design.cost[own] @ design.x[own])
 
 
-def _as_if_closed(values: np.ndarray, design: Design, chosen: np.ndarray) -> np.ndarray:
+def _own_costs(design: Design) -> np.ndarray:
+    """Each representative period's cost, with yearly limits at their prices."""
+    lp, periods = design.instance.constraints, design.instance.timeline.periods
+    priced = design.cost - lp.matrix.T @ (design.y * (lp.rows.step < 0))
+    return np.bincount(lp.columns.step // len(periods[0]) + 1, priced * design.x, len(periods) + 1)[1:]
+
+
+def _as_if_closed(
+    values: np.ndarray, own: np.ndarray, chosen: np.ndarray, weights: np.ndarray, known: np.ndarray
+) -> np.ndarray:
     """A period that closes on itself is worth something else than within the year.
 
-    For the chosen ones the reduced model says what, unless they are scarce. The others get their mean difference.
+    For the `known` among the chosen, the reduced model's `own` sums say what. Others get their mean difference.
     """
-    timeline = design.instance.timeline
-    weights = np.array([timeline.weight[steps[0]] for steps in timeline.periods])
-    weights *= len(values) / weights.sum()
-    ordinary = np.delete(np.arange(len(chosen)), design.scarce_periods())
-    if not ordinary.size:
+    if not known.size:
         return values
-    own = _own_values(design)[ordinary] / weights[ordinary, None]
-    closed = values + np.average(own - values[chosen[ordinary]], axis=0, weights=weights[ordinary])
+    each = (own[known].T / weights[known]).T
+    closed = values + np.average(each - values[chosen[known]], axis=0, weights=weights[known])
     closed[chosen] = values[chosen]
-    closed[chosen[ordinary]] = own
+    closed[chosen[known]] = each
     return closed
 
 
@@ -187,8 +195,8 @@ class _Year:
         """The worth of what each period takes from each store, less what it leaves there."""
         return prices * self._used_up
 
-    def sums(self, storage: str) -> np.ndarray:
-        """Features for the cost, the demand, each yearly limit and, where storage is linked, each store."""
+    def sums(self, storage: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each period's cost; that with what it draws from stores; and shares of demand, yearly limits and stores."""
         operation, lp = self._operation, self._lp
         yearly = np.flatnonzero((lp.rows.step < 0) & (operation.y != 0))
         limits = self.use(yearly) * operation.y[yearly]
@@ -201,5 +209,4 @@ class _Year:
         others = [limits / self.scale, demand[:, None] / (demand.sum() or 1)]
         if storage == "linked":
             others.append(self.drawn(self.link_prices.mean(axis=0)) / self.scale)
-        centred, target = np.hstack(others), (closed if storage == "linked" else cost).mean()
-        return np.column_stack([_COST * (closed - target) / self.scale, _YEARLY * (centred - centred.mean(axis=0))])
+        return cost, closed, np.hstack(others)

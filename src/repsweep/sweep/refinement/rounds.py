@@ -16,6 +16,7 @@ _HELPED = 0.9
 """A round helps if it brings the score below this share of the best before it."""
 _EXACT = 1e-4
 _MOST_ADDED = 3
+_LIGHT = 2
 
 
 class Round(NamedTuple):
@@ -36,14 +37,17 @@ class Round(NamedTuple):
         return any(p["probe_unserved"].any() for p in self.probes)
 
 
-def conclude(aggregator: Aggregator, method: Refined, rounds: Sequence[Round]) -> dict[str, Any]:
-    """The results of the case that follows the last of some rounds."""
+def conclude(aggregator: Aggregator, method: Refined, rounds: Sequence[Round], n_probes: int) -> dict[str, Any]:
+    """The results of the case that follows the last of some rounds, of which the largest will have `n_probes`."""
     periods, last, scores = method.periods(aggregator), rounds[-1], [one.score for one in rounds]
-    # The first round has few probes, so it wins only against rounds that all lose load, or if it is exact.
-    eligible = scores[0] < _EXACT or all(one.sheds or not one.probes for one in rounds[1:])
-    best = min(range(0 if eligible else 1, len(rounds)), key=lambda at: max(scores[at], _EXACT))
-    stalled = len(rounds) > 2 and scores[-1] > _HELPED * min(scores[1:-1]) and not rounds[best].sheds
-    final = len(rounds) > method.max_rounds or stalled or not last.probes or (len(rounds) > 1 and scores[-1] < _EXACT)
+    # A round with fewer probes has passed an easier test. It is no rival.
+    most = max(len(one.probes) for one in rounds)
+    rivals = [at for at, one in enumerate(rounds) if len(one.probes) == most]
+    best = min(rivals, key=lambda at: max(scores[at], _EXACT))
+    earlier = [scores[at] for at in rivals if 0 < at < len(rounds) - 1]
+    stalled = scores[-1] > _HELPED * min(earlier, default=np.inf) and not rounds[best].sheds
+    exact = scores[-1] < _EXACT and len(last.probes) >= n_probes
+    final = len(rounds) > method.max_rounds or stalled or exact or not last.probes
     source = rounds[best] if final else last
     representative = method.periods_of(aggregator, source.map)
     chosen = np.unique(representative)
@@ -55,7 +59,7 @@ def conclude(aggregator: Aggregator, method: Refined, rounds: Sequence[Round]) -
         # The first round's designs are far off, and are forgotten as soon as there are others.
         remembered = enumerate(reversed(rounds[1:] or rounds))
         features = [_MEMORY ** (age / 2) * p["probe_features"] for age, one in remembered for p in one.probes]
-        chosen, weights = match(np.hstack(features), chosen.tolist(), kept)
+        chosen, weights = match(np.hstack(features), chosen.tolist(), kept, widely=not earlier)
         representative = assign(periods.squared_distances, chosen, weights)
         reasons = _reasons(periods.count, chosen, Reason.SUMS)
         reasons[kept] = Reason.SCARCITY
@@ -76,7 +80,9 @@ def _kept(last: Round, reasons: np.ndarray, provisional: bool, closed: bool) -> 
     """The periods that must stay, most needed first: those that size the system, and those that should have."""
     scarce = np.sum([p["probe_scarce"] for p in last.probes], axis=0)
     staying = [period for period in np.argsort(-scarce, kind="stable").tolist() if scarce[period]]
-    earlier = [] if provisional else np.flatnonzero(reasons == Reason.SCARCITY).tolist()
+    # Under a large weight, a period can size the system without its prices showing it.
+    weights = np.zeros(len(reasons)) if last.map is None else np.bincount(last.map, minlength=len(reasons))
+    earlier = [] if provisional else np.flatnonzero((reasons == Reason.SCARCITY) & (weights > _LIGHT)).tolist()
     events = [
         (p["probe_unserved"][event].sum(), rank, event, p)
         for p in last.probes
@@ -101,8 +107,8 @@ def _stand_in(probe: Mapping[str, Any], event: np.ndarray, among: np.ndarray, cl
     """The period that will make a design survive an event.
 
     Closed on itself, the worst day of a calm spell cannot draw on its neighbours, and would ask for too much. The
-    mildest one serves whose shortfall is at least the event's mean loss.
+    mildest one serves whose shortfall is at least the event's greatest loss in a period.
     """
     shortfall = probe["probe_shortfall"][among]
-    enough = shortfall >= probe["probe_unserved"][event].mean()
+    enough = shortfall >= probe["probe_unserved"][event].max()
     return int(among[enough][np.argmin(shortfall[enough])] if closed and enough.any() else among[np.argmax(shortfall)])

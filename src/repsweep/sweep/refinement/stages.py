@@ -20,8 +20,8 @@ from repsweep.sweep.selections import Selections
 from repsweep.sweep.trial import Trial
 
 SCENARIO, KNOWN = "probe_scenario", "selection_n_scenarios"
-_FIRST_PROBES = 3
-"""Ward's designs are far off. A few are enough to find the way."""
+_FIRST_PROBES = (3, 5)
+"""While the designs are still far off, a few probes are enough to find the way."""
 
 
 def plan_refinement(
@@ -52,17 +52,18 @@ def plan_refinement(
         if not known[at]:
             picked, known[at] = pick_probes(ensemble, scenarios, method.n_probes), len(ensemble.rows)
             for number in range(1 + method.max_rounds):
-                owners |= {(number, i, at): s for i, s in enumerate(picked if number else picked[:_FIRST_PROBES])}
+                own = picked[: _FIRST_PROBES[number]] if number < len(_FIRST_PROBES) else picked
+                owners |= {(number, i, at): s for i, s in enumerate(own)}
     coordinates, rows = resume.merge_rows(old, PROBE, [{"probe_round": r, "probe_number": i} for r, i, _ in owners])
     table = np.full((len(coordinates["probe_round"]), selections.size), -1, np.int32)
     table[rows, [at for _, _, at in owners]] = list(owners.values())
 
     cells, bounded, notices = [], [], []
     for at in methods:
-        probes, own = np.unique(table[table[:, at] >= 0, at]).tolist(), np.flatnonzero(table[:, at] >= 0)
+        probes, tried = np.unique(table[table[:, at] >= 0, at]).tolist(), np.flatnonzero(table[:, at] >= 0)
         if at in selections.chosen:
-            own = own[coordinates["probe_round"][own] <= selections.last_round[at]]
-        cells += [(row, at) for row in own.tolist()]
+            tried = tried[coordinates["probe_round"][tried] <= selections.last_round[at]]
+        cells += [(row, at) for row in tried.tolist()]
         bounded += [(s, at) for s in probes]
         if outside := beyond(ensemble, probes, [s for s in scenarios if s >= known[at]]):
             notices.append(
