@@ -9,16 +9,19 @@ import sys
 import numpy as np
 import pytest
 from numba import njit
+from scipy import sparse
 from support.random_lp import random_lp
 
 from repsweep.solver.builtin import kernels
 from repsweep.solver.builtin.blocks import Blocks
 from repsweep.solver.builtin.border import Border
-from repsweep.solver.builtin.lanes import LANES, lanes, panels
+from repsweep.solver.builtin.frontal import FrontalFactor
+from repsweep.solver.builtin.lanes import LANES, lanes, panels, zeros
 from repsweep.solver.builtin.newton import Newton
-from repsweep.solver.builtin.packing import Packing
+from repsweep.solver.builtin.packing import Factor, Packing
 from repsweep.solver.builtin.presolve import Presolved
 from repsweep.solver.builtin.standard_form import StandardForm
+from repsweep.solver.builtin.tiles import Scratch
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -30,7 +33,6 @@ def test_the_predictor_is_the_newton_step(seed):
     packing = Packing(form, blocks)
     border = Border(form, blocks, packing)
     newton, c = Newton(packing, border), form.cost(presolved.cost(cost))
-    newton.use_threads(1)
     newton.start(c, np.zeros(len(c)))
     x, _, _ = newton.solution(*form.matrix.shape)
 
@@ -81,3 +83,40 @@ def test_a_processor_without_vector_extensions_gets_the_same_answer():
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "PYTHONPATH": os.pathsep.join(sys.path)}
     width, ratio = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True).split()
     assert (width, float(ratio)) == ("4", pytest.approx(1, rel=1e-6))
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 7, 30])
+def test_tiles_give_the_cholesky_factor_and_the_schur_complement(n_rows):
+    rng, m, width = np.random.default_rng(n_rows), n_rows, 8
+    spread = sparse.random_array((m + width, 2 * m + width), density=0.1, rng=rng).toarray()
+    matrix = spread @ spread.T + np.eye(m + width)
+    factor = np.linalg.cholesky(matrix)
+    layout = Scratch(sparse.csr_array(np.tril(factor, -1)[:, :m].T != 0))
+    tiles, entries = layout.tiles(*[np.zeros(0)] * 3), np.nonzero(np.tril(matrix))
+    scratch, diagonal = zeros(tiles.size), zeros(m + 1)
+    scratch[layout.position(*entries)] = matrix[entries][:, None]
+
+    _factorise(Factor(None, None, 0, 0, None, 0), tiles, diagonal, scratch)
+    row, column = np.nonzero(np.tril(factor, -1)[:, :m])
+    assert scratch[layout.position(row, column), -1] == pytest.approx(factor[row, column])
+    assert diagonal[:m, 0] == pytest.approx(1 / np.diag(factor)[:m])
+    schur = factor[m:, m:] @ factor[m:, m:].T
+    assert np.tril(scratch[tiles.schur :, 0].reshape(width, width)) == pytest.approx(np.tril(schur))
+
+
+@njit
+def _factorise(f, tiles, k, scratch):
+    kernels._cholesky(f, tiles, lanes(k), scratch)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sparse_border_is_solved_as_numpy_solves_it(seed):
+    rng, size = np.random.default_rng(seed), 300
+    lower = np.tril(np.triu(rng.normal(size=(size, size)), -2), -1)
+    lower[-20:] = np.tril(rng.normal(size=(size, size)), -1)[-20:]
+    lower += np.diag(np.where(np.arange(size) % 3, 30.0, -30.0))
+    row, column, rhs = *np.nonzero(lower), rng.normal(size=size)
+    frontal = FrontalFactor(row, column, np.zeros(size, bool), np.zeros(size, bool))
+    assert 0 < frontal._pattern.n_head < size
+    expected = np.linalg.solve(lower + np.tril(lower, -1).T, rhs)
+    assert frontal.factorise(lower[row, column])(rhs) == pytest.approx(expected)

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -70,14 +71,16 @@ def test_builtin_gives_the_verdict_of_highs_on_costs_drawn_freely():
     assert len(verdicts) == 2
 
 
-def test_an_answer_does_not_depend_on_earlier_solves_and_hardly_on_threads():
-    lp, cost, _ = random_lp(1, n_steps=700)
+def test_an_answer_does_not_depend_on_earlier_solves_or_on_threads(monkeypatch):
+    monkeypatch.setattr("repsweep.solver.builtin.newton._PACKS_PER_GROUP", 1)
+    lp, cost, _ = random_lp(1, n_steps=1500)
     fresh = Solver(lp, "builtin").solve(cost)
     used = Solver(lp, "builtin")
     used.solve(cost * np.nan)
     used.solve(2 * cost)
     np.testing.assert_array_equal(used.solve(cost).x, fresh.x)
-    assert used.solve(cost, threads=2).objective == pytest.approx(fresh.objective, rel=1e-7)
+    assert len(used._backends["builtin"]._newton._groups) > 1
+    np.testing.assert_array_equal(used.solve(cost, threads=cycle([1, 3, 2]).__next__).x, fresh.x)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from repsweep.analysis.deviations import Thresholds, remembered
 from repsweep.analysis.findings import findings
 from repsweep.analysis.labels import Selector, families, find_reference
 from repsweep.analysis.quantities import REGIONAL, leading, measure
+from repsweep.analysis.refinement import refinement_tables
 from repsweep.analysis.report_tables import side_by_side
 from repsweep.analysis.sources import complete_timelines
 from repsweep.analysis.tables import in_words
@@ -57,7 +58,7 @@ def write_report(
             images = {name: image for name, draw in section.figures.items() if (image := _render(name, draw, figures))}
             sections += [(section.heading, section.caption, images)] if images else []
         said = findings(results, table, reference)
-        tables = list(side_by_side(results, reference))
+        tables = [*side_by_side(results, reference), *refinement_tables(results)]
     failed = coverage.failures(results)
     solved = results["solver"].to_numpy()[results["cost"].notnull().to_numpy()]
     headings, rows = in_words(table)

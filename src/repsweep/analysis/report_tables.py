@@ -74,7 +74,8 @@ def _that_matter(results: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
     return table[table.index.isin(worth.max(axis=1).nlargest(_MOST_ROWS).index)]
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
+    """A cell of a table."""
     return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 4) + 0.0:.4g}"
 
 
@@ -83,7 +84,7 @@ def _text(table: pd.DataFrame, units: bool = True) -> tuple[list[str], list[list
     for name, row in table.iterrows():
         unit = table.attrs["units"][name] if units else ""
         words = str(name).removeprefix("redispatch_").replace("_", " ") if units else str(name)
-        body.append([words + (f" ({unit})" if unit not in ("", "1") else ""), *map(_number, row)])
+        body.append([words + (f" ({unit})" if unit not in ("", "1") else ""), *map(number, row)])
     return ["", *table.columns], body
 
 

@@ -21,15 +21,18 @@ READY, BUILT = "ready", "built"
 _PR_SET_PDEATHSIG = 1
 
 
-def serve(connection: Connection) -> None:
-    """Receive the run's work, then timelines and cases, and answer each case with an outcome."""
+def serve(connection: Connection, allowance: int) -> None:
+    """Receive the run's work, then timelines and cases, and answer each case with an outcome.
+
+    The first byte of the open file `allowance` says how many threads a solve may use.
+    """
     from repsweep.aggregation.reduction import Reduction
     from repsweep.solver.solve import prepare
     from repsweep.sweep.session import Session
 
     try:
         work = pickle.loads(connection.recv_bytes())
-        session = Session(work)
+        session = Session(work, lambda: os.pread(allowance, 1, 0)[0])
         prepare(work.solver)
     except RepsweepError as error:
         connection.send(Outcome(Status.ERROR, str(error), fatal=True))
@@ -75,9 +78,9 @@ def _follow(parent: int) -> None:
 
 
 def main() -> None:
-    """Serve on the socket, and for the parent, that the command line names."""
+    """Serve on the socket, for the parent and with the allowance that the command line names."""
     gc.disable()
     _follow(int(sys.argv[2]))
     with contextlib.suppress(EOFError, ConnectionError):
-        serve(Connection(int(sys.argv[1])))
+        serve(Connection(int(sys.argv[1])), int(sys.argv[3]))
     os._exit(0)

@@ -16,7 +16,7 @@ import psutil
 from distributed import WorkerPlugin, get_worker
 
 from repsweep.jobs.child import BUILT, READY
-from repsweep.jobs.machine import usable_memory_mb
+from repsweep.jobs.machine import usable_cores, usable_memory_mb
 from repsweep.status import Status
 from repsweep.sweep.case import Case, Outcome
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _POLL_SECONDS = 0.1
 _LONGEST_BATCH_SECONDS = 2
+_IDLE_SECONDS = 1.0
 _LOG_BYTES = 4000
 _WORKER_MB = 200
 """Kept back for the Dask worker itself."""
@@ -61,7 +62,7 @@ class Facts(NamedTuple):
 class _Child:
     """A solving process, and the file that takes what it prints."""
 
-    def __init__(self, work: bytes) -> None:
+    def __init__(self, work: bytes, allowance: int) -> None:
         self.timeline: Any = None
         self.busy, self.ready = True, False
         self.verdict: Outcome | None = None
@@ -81,11 +82,12 @@ class _Child:
                     _START,
                     str(theirs.fileno()),
                     str(os.getpid()),
+                    str(allowance),
                 ],
                 stdin=subprocess.DEVNULL,
                 stdout=self._log,
                 stderr=subprocess.STDOUT,
-                pass_fds=[theirs.fileno()],
+                pass_fds=[theirs.fileno(), allowance],
                 env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 start_new_session=True,
             )
@@ -149,8 +151,12 @@ class Slots(WorkerPlugin):
         limit = worker.memory_manager.memory_limit
         memory_mb = min(limit / 1e6, usable_memory_mb()) if limit else usable_memory_mb()
         self.facts = Facts(str(worker.name), worker.state.nthreads, 0.95 * memory_mb - _WORKER_MB)
+        self._cores = min(self.facts.slots, usable_cores())
         self._children: dict[int, _Child] = {}
         self._lock, self._checked, self._closed = threading.Lock(), 0.0, False
+        self._active_at: dict[int, float] = {}
+        self._allowance = tempfile.TemporaryFile()  # noqa: SIM115 - It lives as long as the plugin.
+        os.pwrite(self._allowance.fileno(), bytes([1]), 0)
 
     def teardown(self, worker: Any) -> None:
         with self._lock:
@@ -162,7 +168,9 @@ class Slots(WorkerPlugin):
 
     def solve(self, batch: Batch) -> list[Outcome]:
         """An outcome for each case. One that is still pending was not tried."""
-        start = time.monotonic()
+        with self._lock:
+            start = self._active_at[batch.slot] = time.monotonic()
+        self._lend_cores()
         outcomes: list[Outcome] = []
         for case in batch.cases:
             # A batch that turns out slow comes home early, so that its results are stored and the rest shared.
@@ -183,7 +191,7 @@ class Slots(WorkerPlugin):
             child = None
         try:
             if child is None:
-                child = self._children[batch.slot] = _Child(self._work)
+                child = self._children[batch.slot] = _Child(self._work, self._allowance.fileno())
                 if self._closed:
                     child.kill(Outcome(Status.PENDING))
                 if (answer := self._await(child, end, float("inf"))) != READY:
@@ -215,6 +223,7 @@ class Slots(WorkerPlugin):
         start = time.monotonic()
         while not child.connection.poll(_POLL_SECONDS):
             self._watch_memory()
+            self._lend_cores()
             now = time.monotonic()
             if now - start > allowed:
                 message = f"The solve ran past its time limit of {self._time_limit:g} s and was stopped."
@@ -224,6 +233,14 @@ class Slots(WorkerPlugin):
             if not child.alive() and not child.connection.poll(0):
                 raise EOFError
         return child.connection.recv()
+
+    def _lend_cores(self) -> None:
+        """Share the cores of slots that have been idle for a while among the solves that still run."""
+        now = time.monotonic()
+        with self._lock:
+            self._active_at |= {slot: now for slot, child in list(self._children.items()) if child.busy}
+            active = sum(now - then < _IDLE_SECONDS for then in self._active_at.values())
+            os.pwrite(self._allowance.fileno(), bytes([min(max(self._cores // max(active, 1), 1), 255)]), 0)
 
     def _watch_memory(self) -> None:
         """When the processes together pass the worker's memory, end an idle one, or else the largest."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable
+from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable, Threads
 from repsweep.status import Status
 
 try:
@@ -66,7 +66,7 @@ class Gurobi:
     def __init__(self, constraints: Constraints, start: np.ndarray | None = None) -> None:
         self._lp, self._start = constraints, start
 
-    def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+    def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         try:
             with gurobipy.Model(env=_environment()) as model:
                 return self._solve(model, cost, deadline, threads)
@@ -75,7 +75,7 @@ class Gurobi:
                 raise MemoryError from None
             raise SolverUnavailable(self._explain(error), error.errno == _GRB.Error.SIZE_LIMIT_EXCEEDED) from None
 
-    def _solve(self, model: Any, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+    def _solve(self, model: Any, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         lp = self._lp
         kinds = np.full(len(cost), _GRB.CONTINUOUS)
         kinds[lp.integer] = _GRB.INTEGER
@@ -89,7 +89,7 @@ class Gurobi:
             (~equal & np.isfinite(lp.row_upper), "<", lp.row_upper),
         )
         added = [(at, model.addMConstr(lp.matrix[at], x, sense, rhs[at])) for at, sense, rhs in sides if at.any()]
-        settings = {"Threads": threads, "BarConvTol": TOLERANCE, "MIPGap": TOLERANCE}
+        settings = {"Threads": threads(), "BarConvTol": TOLERANCE, "MIPGap": TOLERANCE}
         for name, value in (settings if lp.integer.size else settings | {"Method": 2, "Crossover": 0}).items():
             model.setParam(name, value)
 

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from repsweep.solver.check import Checker
-from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable
+from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable, Threads
 from repsweep.status import Status
 
 _Outcome = highspy.HighsModelStatus
@@ -28,7 +28,7 @@ class Highs:
     def __init__(self, constraints: Constraints, start: np.ndarray | None = None) -> None:
         self._lp, self._start, self._checker = constraints, start, Checker(constraints)
 
-    def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+    def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         answer = self._answer(cost, deadline, threads, presolve=True)
         if answer.status != Status.OPTIMAL or self._lp.integer.size:
             return answer
@@ -37,7 +37,7 @@ class Highs:
         # Without a basis, undoing the presolve can give wrong prices for a right point.
         return self._answer(cost, deadline, threads, presolve=False)
 
-    def _answer(self, cost: np.ndarray, deadline: float, threads: int, presolve: bool) -> Answer:
+    def _answer(self, cost: np.ndarray, deadline: float, threads: Threads, presolve: bool) -> Answer:
         highs = self._run(cost, deadline, threads, presolve)
         outcome = highs.getModelStatus()
         if outcome == _Outcome.kUnboundedOrInfeasible:
@@ -54,14 +54,14 @@ class Highs:
             bound=info.mip_dual_bound,
         )
 
-    def _run(self, cost: np.ndarray, deadline: float, threads: int, presolve: bool) -> Any:
+    def _run(self, cost: np.ndarray, deadline: float, threads: Threads, presolve: bool) -> Any:
         lp = self._lp
         # HiGHS fixes its number of threads for the process, and refuses to run with another.
         highspy.Highs.resetGlobalScheduler(True)
         highs = highspy.Highs()
         options: dict[str, Any] = {
             "output_flag": False,
-            "threads": threads,
+            "threads": threads(),
             "time_limit": max(deadline - time.monotonic(), 0.0),
             "ipm_optimality_tolerance": TOLERANCE,
             "presolve": "choose" if presolve else "off",

@@ -6,7 +6,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable
+from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable, Threads
 from repsweep.status import Status
 
 _STATUS = {
@@ -26,7 +26,7 @@ class Piqp:
         self._equal = lp.row_lower == lp.row_upper
         self._unequal = ~self._equal & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
 
-    def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+    def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         lp, equal, unequal = self._lp, self._equal, self._unequal
         solver = piqp.SparseSolver()
         settings = solver.settings

@@ -1,5 +1,6 @@
 """The linear programme that every solver takes, and what every solver gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Protocol
 
@@ -11,8 +12,16 @@ from repsweep.status import Status
 
 SolverName = Literal["auto", "builtin", "piqp", "highs", "gurobi"]
 
+Threads = Callable[[], int]
+"""Says how many threads a solve may use just now."""
+
 TOLERANCE = 1e-8
 """The relative primal, dual and gap error that every solver is asked for."""
+
+
+def one_thread() -> int:
+    """The default."""
+    return 1
 
 
 class Labels(NamedTuple):
@@ -89,7 +98,7 @@ class Answer:
 class Backend(Protocol):
     """One solver, set up for one set of constraints."""
 
-    def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+    def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         """Minimise cost · x, giving up when `time.monotonic()` passes the deadline."""
 
 

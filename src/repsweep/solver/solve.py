@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from repsweep.solver.check import ACCEPTED, Checker, Errors
-from repsweep.solver.problem import Answer, Backend, Constraints, SolverName, SolverUnavailable
+from repsweep.solver.problem import Answer, Backend, Constraints, SolverName, SolverUnavailable, Threads, one_thread
 from repsweep.status import Status
 
 _BACKENDS = {
@@ -70,7 +70,7 @@ def prepare(name: SolverName) -> None:
 def search(constraints: Constraints, cost: np.ndarray, start: np.ndarray, name: str, deadline: float) -> Answer:
     """Improve on a feasible point with integer variables. At the deadline, the best point and bound so far count."""
     module, attribute = _BACKENDS[name]
-    answer = getattr(import_module(module), attribute)(constraints, start).solve(cost, deadline, 1)
+    answer = getattr(import_module(module), attribute)(constraints, start).solve(cost, deadline, one_thread)
     ended_well = answer.status in (Status.OPTIMAL, Status.TIME_LIMIT) and answer.x is not None
     return answer if ended_well and Checker(constraints).primal_error(answer.x) <= ACCEPTED else Answer(answer.status)
 
@@ -87,7 +87,7 @@ class Solver:
         self._checker = Checker(constraints)
         self._setup_seconds = 0.0
 
-    def solve(self, cost: np.ndarray, time_limit: float = np.inf, threads: int = 1) -> Solution:
+    def solve(self, cost: np.ndarray, time_limit: float = np.inf, threads: Threads = one_thread) -> Solution:
         """Minimise cost · x.
 
         Raises:

@@ -11,7 +11,7 @@ from repsweep.aggregation.aggregator import Aggregator
 from repsweep.aggregation.reduction import Reduction
 from repsweep.model.base import Quantity
 from repsweep.model.instance import Instance
-from repsweep.solver.problem import Constraints, SolverName
+from repsweep.solver.problem import Constraints, SolverName, Threads
 from repsweep.solver.solve import Solution, Solver
 from repsweep.status import Status
 
@@ -39,6 +39,7 @@ class Bench:
     compiled: Callable[[Reduction | None], Instance]
     solver: SolverName
     deadline: float
+    threads: Threads
     solved: list[Solution] = field(default_factory=list)
     _engine: Solver | None = None
 
@@ -50,7 +51,7 @@ class Bench:
         """
         if self._engine is None or self._engine.constraints is not constraints:
             self._engine = Solver(constraints, self.solver)
-        solution = self._engine.solve(cost, max(self.deadline - time.monotonic(), 0))
+        solution = self._engine.solve(cost, max(self.deadline - time.monotonic(), 0), self.threads)
         self.solved.append(solution)
         if solution.status != Status.OPTIMAL:
             raise Unsolved(what, solution)

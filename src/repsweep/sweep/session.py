@@ -15,7 +15,7 @@ from repsweep.model.base import Quantity
 from repsweep.model.instance import Instance, Values
 from repsweep.model.parameters import make
 from repsweep.model.registry import ModelSource
-from repsweep.solver.problem import SolverName, SolverUnavailable
+from repsweep.solver.problem import SolverName, SolverUnavailable, Threads, one_thread
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
 from repsweep.sweep.bench import Bench
@@ -45,8 +45,8 @@ class Work(NamedTuple):
 class Session:
     """One process's solves for one run."""
 
-    def __init__(self, work: Work) -> None:
-        self._work = work
+    def __init__(self, work: Work, threads: Threads = one_thread) -> None:
+        self._work, self._threads = work, threads
         self._model = work.source.load()
         self._position = {dim: {label: i for i, label in enumerate(labels)} for dim, labels in work.labels.items()}
         self._reduction: Reduction | None = None
@@ -58,10 +58,10 @@ class Session:
         """Solve the next cases on this timeline."""
         self._reduction, self._instance, self._second = reduction, None, None
 
-    def solve(self, case: Case, threads: int = 1, on_built: Callable[[], None] = lambda: None) -> Outcome:
+    def solve(self, case: Case, on_built: Callable[[], None] = lambda: None) -> Outcome:
         """Solve a case. Whatever goes wrong in the model or the solver becomes its status."""
         try:
-            return self._solve(case, threads, on_built)
+            return self._solve(case, on_built)
         except MemoryError:
             self._instance = self._solver = None
             return Outcome(Status.OUT_OF_MEMORY, "The solve asked for more memory than there is.")
@@ -70,7 +70,7 @@ class Session:
         except SolverUnavailable as error:
             return Outcome(Status.ERROR, str(error), solver=self._work.solver, fatal=error.for_every_problem)
 
-    def _solve(self, case: Case, threads: int, on_built: Callable[[], None]) -> Outcome:
+    def _solve(self, case: Case, on_built: Callable[[], None]) -> Outcome:
         work = self._work
         with work.source.blamed():
             parameters = make(self._model.parameters, {**work.base, **case.swept})
@@ -83,7 +83,7 @@ class Session:
             self._solver = Solver(question.constraints, work.solver)
         model_seconds = time.monotonic() - start
         on_built()
-        solution = self._solver.solve(question.cost, work.time_limit, threads)
+        solution = self._solver.solve(question.cost, work.time_limit, self._threads)
         outcome = Outcome(
             solution.status,
             solution.message,
@@ -119,7 +119,7 @@ class Session:
                 work.source.aggregator(self._inputs(shared), shared),
                 time.monotonic() + work.time_limit,
             )
-            bench = Bench(parameters, aggregator, work.quantities, compiled, work.solver, deadline)
+            bench = Bench(parameters, aggregator, work.quantities, compiled, work.solver, deadline, self._threads)
             outcome = choose(case.key.stage, bench, case.given)
         for name in outcome.results.keys() & case.given["shapes"].keys():
             outcome.results = {**outcome.results, name: _filled(outcome.results[name], case.given["shapes"][name])}

@@ -14,7 +14,7 @@ from repsweep.solver.builtin.packing import Packing
 from repsweep.solver.builtin.presolve import Presolved
 from repsweep.solver.builtin.standard_form import StandardForm
 from repsweep.solver.check import Checker, recession
-from repsweep.solver.problem import TOLERANCE, Answer, Constraints, Labels, SolverUnavailable
+from repsweep.solver.problem import TOLERANCE, Answer, Constraints, Labels, SolverUnavailable, Threads, one_thread
 from repsweep.status import Status
 
 _MOST_ITERATIONS = 600
@@ -54,7 +54,7 @@ class Builtin:
         unstructured = not blocks.count and self._border.size > _LARGEST_UNSTRUCTURED
         self.iteration_seconds = np.inf if unstructured else self._packing.iteration_seconds
 
-    def solve(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+    def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         answer = self._optimise(cost, deadline, threads)
         if answer.status != Status.NUMERICAL:
             return answer
@@ -73,7 +73,7 @@ class Builtin:
             verdict = Status.TIME_LIMIT
         return Answer(verdict, iterations=iterations, message=answer.message)
 
-    def _optimise(self, cost: np.ndarray, deadline: float, threads: int) -> Answer:
+    def _optimise(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         presolved = self._presolved
         if presolved.contradiction:
             return Answer(Status.INFEASIBLE)
@@ -82,7 +82,6 @@ class Builtin:
         scaled = self._form.cost(presolved.cost(cost))
         unit = float(abs(scaled).mean()) or 1.0
         newton = self._newton = self._newton or Newton(self._packing, self._border)
-        newton.use_threads(threads)
         newton.start(scaled / unit, self._form.room)
 
         def point(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -95,6 +94,7 @@ class Builtin:
             for count, progress in enumerate(iterate(newton)):
                 if time.monotonic() > deadline:
                     return Answer(Status.TIME_LIMIT, iterations=count)
+                newton.use_threads(threads())
                 products = progress.complementarity / (1 + abs(progress.objective))
                 measures = np.maximum([progress.primal, progress.dual, products], 1e-3 * TOLERANCE)
                 if (measures < 0.9 * least).any():
@@ -146,6 +146,6 @@ def warm_up() -> None:
     lp = Constraints(
         sparse.csr_array([[1.0, 2.0]]), one, one, np.zeros(2), np.ones(2), labels.take(np.arange(1)), labels
     )
-    Builtin(lp).solve(np.ones(2), np.inf, 1)
+    Builtin(lp).solve(np.ones(2), np.inf, one_thread)
     diagonal, neither = np.arange(2), np.zeros(2, bool)
     FrontalFactor(diagonal, diagonal, neither, neither).factorise(np.ones(2))(np.ones(2))

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from repsweep.solver.builtin.kernels import PIVOT_SHARE, TINY
-from repsweep.solver.builtin.lanes import kernel, plain
+from repsweep.solver.builtin.lanes import Vec, helper, kernel, plain
 
 Solve = Callable[[np.ndarray], np.ndarray]
 _SPARSE_SECONDS, _DENSE_SECONDS = 1e-9, 6e-11
@@ -41,6 +41,7 @@ class _Pattern(NamedTuple):
     row_column: np.ndarray
     column_start: np.ndarray
     column_row: np.ndarray
+    run_start: np.ndarray  # by column: from where its rows follow one another without a gap
 
 
 class FrontalFactor:
@@ -71,7 +72,7 @@ class FrontalFactor:
         by_row = sparse.csr_array((np.ones(len(found), bool), found, walk(n_head, found)[1]), (size, max(n_head, 1)))
         by_row.sort_indices()
         by_column = by_row.tocsc()
-        parts = start, columns, by_row.indptr, by_row.indices, by_column.indptr, by_column.indices
+        parts = start, columns, by_row.indptr, by_row.indices, by_column.indptr, by_column.indices, _runs(by_column)
         self._pattern = _Pattern(n_head, *(np.ascontiguousarray(part, np.uint32) for part in parts))
         self._l, self._inverse, self._work = np.zeros(len(found)), np.zeros(size), np.zeros(size)
 
@@ -93,6 +94,24 @@ class FrontalFactor:
             return solved
 
         return solve
+
+
+def _runs(by_column: sparse.csc_array) -> np.ndarray:
+    after_gap = np.flatnonzero(np.diff(by_column.indices, prepend=-2) != 1)
+    last = np.append(0, after_gap)[np.searchsorted(after_gap, by_column.indptr[1:])]
+    return np.maximum(last, by_column.indptr[:-1])
+
+
+@helper
+def _subtract(p: _Pattern, j: int, end: np.int64, entries: Vec, value: float, work: Vec) -> None:
+    """work −= value · column j of L, up to its entry `end`. The last run, mostly the core's rows, is vectorised."""
+    rows, run = plain(p.column_row), np.minimum(np.int64(p.run_start[j]), end)
+    for q in range(np.int64(p.column_start[j]), run):
+        work[rows[q]] -= entries[q] * value
+    if run < end:
+        shift = np.int64(rows[run]) - run
+        for q in range(run, end):
+            work[q + shift] -= entries[q] * value
 
 
 def _order(row: np.ndarray, column: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -152,7 +171,7 @@ def _eliminate(
 
     Beyond the head, what is left of row i is the core's, and goes to core[j, i]. `scratch` starts and ends 0.
     """
-    work, rows, entries = plain(scratch), plain(p.column_row), plain(factor)
+    work, entries = plain(scratch), plain(factor)
     for i in range(len(scratch)):
         for e in range(p.a_start[i], p.a_start[i + 1]):
             work[p.a_column[e]] = a[e]
@@ -161,8 +180,7 @@ def _eliminate(
         for e in range(p.row_start[i], p.row_start[i + 1]):
             j = p.row_column[e]
             value, work[j] = work[j] if abs(work[j]) > TINY else 0.0, 0.0
-            for q in range(p.column_start[j], filled[j]):
-                work[rows[q]] -= entries[q] * value
+            _subtract(p, j, np.int64(filled[j]), entries, value, work)
             entries[filled[j]] = value * inverse[j]
             filled[j] += 1
             pivot -= value * value * inverse[j]
@@ -180,16 +198,18 @@ def _forward(p: _Pattern, factor: np.ndarray, inverse: np.ndarray, x: np.ndarray
     """x ← L⁻¹x, and the head's part also ← D⁻¹x."""
     for j in range(p.n_head):
         value = x[j]
-        for q in range(p.column_start[j], p.column_start[j + 1]):
-            x[p.column_row[q]] -= factor[q] * value
+        _subtract(p, j, np.int64(p.column_start[j + 1]), plain(factor), value, plain(x))
         x[j] = value * inverse[j]
 
 
 @kernel
 def _backward(p: _Pattern, factor: np.ndarray, x: np.ndarray) -> None:
     """x ← L'⁻¹x."""
+    entries, rows, solved = plain(factor), plain(p.column_row), plain(x)
     for j in range(p.n_head - 1, -1, -1):
-        value = x[j]
-        for q in range(p.column_start[j], p.column_start[j + 1]):
-            value -= factor[q] * x[p.column_row[q]]
-        x[j] = value
+        # Two sums, as each addition must wait for the one before.
+        even, odd, first, end = x[j], 0.0, np.int64(p.column_start[j]), np.int64(p.column_start[j + 1])
+        for q in range(first, end - 1, 2):
+            even -= entries[q] * solved[rows[q]]
+            odd -= entries[q + 1] * solved[rows[q + 1]]
+        x[j] = even + odd - (entries[end - 1] * solved[rows[end - 1]] if (end - first) % 2 else 0.0)

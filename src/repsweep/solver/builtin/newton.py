@@ -15,6 +15,7 @@ from repsweep.solver.builtin.packing import Packing
 
 _START = 3.0
 """Right-hand sides and costs are scaled to about 1, and the iteration starts somewhat above."""
+_PACKS_PER_GROUP, _MOST_GROUPS = 5, 16
 _SIZE_WEIGHT = 0.05
 """A border column faces many rows, so its product aims at μ times this share of their number."""
 
@@ -79,8 +80,14 @@ class Newton:
         self._weights[: self._n_own] = np.concatenate([weight, weight[border.bounded]])
         self._total_weight = self._point.v.size + self._weights[: self._n_own].sum()
         self._is_column = np.arange(border.size + 1) < border.n_columns
+        # Sums are formed group by group, so that no digit depends on the number of threads.
+        n_groups = min(max(packing.n_packs // _PACKS_PER_GROUP, 1), _MOST_GROUPS)
+        self._groups = list(pairwise(np.linspace(0, packing.n_packs, n_groups + 1).astype(int).tolist()))
+        self._shared = np.zeros((n_groups, packing.n_shared * width))
         self._scratch: list[tuple[np.ndarray, ...]] = []
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool = ThreadPoolExecutor(_MOST_GROUPS)
+        self._left: tuple[Point, Residual] | None = None
+        self.use_threads(1)
 
     def _for_blocks(self) -> list[np.ndarray]:
         a, n_packs = self._packing.matrix, self._packing.n_packs
@@ -98,23 +105,29 @@ class Newton:
 
     def use_threads(self, threads: int) -> None:
         """Share the packs among this many threads."""
-        packing, a = self._packing, self._packing.matrix
-        threads = max(min(threads, packing.n_packs), 1)
-        if threads != len(self._scratch):
-            self._ranges = list(pairwise(np.linspace(0, packing.n_packs, threads + 1).astype(int).tolist()))
-            self._scratch = [(zeros(self._tiles.size), zeros(a.n_rows)) for _ in range(threads)]
-            self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        self._threads = max(min(threads, len(self._groups)), 1)
+        while len(self._scratch) < self._threads:
+            self._scratch.append((zeros(self._tiles.size), zeros(self._packing.matrix.n_rows)))
+
+    def _share(self, work: Callable[[int, int], None]) -> None:
+        """Call `work(thread, group)` for every group. Each thread takes the next one that is free."""
+        groups = iter(range(len(self._groups)))
+
+        def take(thread: int) -> None:
+            for group in groups:
+                work(thread, group)
+
+        others = [self._pool.submit(take, thread) for thread in range(1, self._threads)]
+        take(0)
+        for other in others:
+            other.result()
 
     def _each(self, kernel: Callable[..., None], arguments: Callable[[int], tuple[Any, ...]]) -> None:
         """Run a kernel over all packs. `arguments` gives a thread's own."""
-        others = [
-            self._pool.submit(kernel, *packs, *arguments(thread))
-            for thread, packs in enumerate(self._ranges)
-            if thread and self._pool
-        ]
-        kernel(*self._ranges[0], *arguments(0))
-        for other in others:
-            other.result()
+        if self._threads == 1:
+            kernel(0, self._packing.n_packs, *arguments(0))
+        else:
+            self._share(lambda thread, group: kernel(*self._groups[group], *arguments(thread)))
 
     def _gather(self, nodes: np.ndarray) -> np.ndarray:
         """Sum the blocks' border nodes by item."""
@@ -197,12 +210,17 @@ class Newton:
         """Factor the Newton system at the current point."""
         p = self._packing
         common = p.matrix, self._factor, self._tiles, self._point, self._factors
-        self._each(kernels.factorise, lambda thread: (*common, self._scratch[thread][0], self._private))
+
+        def factorise(thread: int, group: int) -> None:
+            scratch, shared = self._scratch[thread][0], self._shared[group]
+            kernels.factorise(*self._groups[group], *common, scratch, self._private)
+            np.matmul(scratch[self._tiles.schur :][: len(shared)], np.ones(LANES), out=shared)
+
+        self._share(factorise)
         (z, w), (s, t) = self._split(self._own.v), self._split(self._own.s)
         h = (s + DAMPING) / z
         h[self._border.bounded] += t / w
-        shared = sum(scratch[self._tiles.schur :] @ np.ones(LANES) for scratch, _ in self._scratch)
-        self._solve_border = self._border.factorise(h, np.asarray(shared), self._private)
+        self._solve_border = self._border.factorise(h, self._shared.sum(axis=0), self._private)
 
     def direction(self, aim: Aim, before: Step | None = None, keep: bool = False) -> Step:
         """Solve the Newton system. The result takes the memory of the step `before`, unless that is kept."""
@@ -255,20 +273,30 @@ class Newton:
 
     def refined(self, step: Step) -> Step:
         """The step plus the solution for what it leaves of the residuals, which rounding has caused."""
-        end, own_end = Point(*map(np.copy, self._point)), Point(*map(np.copy, self._own))
+        end, left = self._left = self._left or (Point(*self._for_blocks()), Residual(*self._for_blocks()[1:]))
+        own_end, own_left = Point(*map(np.copy, self._own)), Residual(*self._for_border()[1:])
+
+        def copy(_: int, group: int) -> None:
+            packs = slice(*self._groups[group])
+            for target, source in zip(end, self._point, strict=True):
+                target[packs] = source[packs]
+
+        self._share(copy)
         self._move(end, own_end, step, 1.0, 1.0)
-        left, own_left = Residual(*self._for_blocks()[1:]), Residual(*self._for_border()[1:])
         self._residuals(end, own_end, left, own_left)
         extra = self._solve(Aim(REFINE, 0.0, 0.0, 0.0), step, self._spare(step), left, own_left)
-        for total, part in zip((*step.blocks, *step.border), (*extra.blocks, *extra.border), strict=True):
+        for total, part in zip(step.border, extra.border, strict=True):
             total += part
-        for pack, sums in enumerate(self._sums[:-1]):
-            one = slice(pack, pack + 1)
-            pairs, direction = (
-                Point(*(a[one] for a in self._point)),
-                Direction(*(a[one] for a in step.blocks)),
-            )
-            kernels.tally_pairs(pairs, direction, sums)
+
+        def add(_: int, group: int) -> None:
+            for pack in range(*self._groups[group]):
+                one = slice(pack, pack + 1)
+                for total, part in zip(step.blocks, extra.blocks, strict=True):
+                    total[one] += part[one]
+                pairs, direction = Point(*(a[one] for a in self._point)), Direction(*(a[one] for a in step.blocks))
+                kernels.tally_pairs(pairs, direction, self._sums[pack])
+
+        self._share(add)
         kernels.tally_pairs(self._own, step.border, self._sums[-1])
         return self._summed(step)
 

@@ -34,14 +34,13 @@ def pick_probes(ensemble: Ensemble, scenarios: Sequence[int], count: int) -> lis
     return [scenarios[at] for at in picked]
 
 
-def beyond(ensemble: Ensemble, probes: Sequence[int], scenarios: Sequence[int]) -> dict[str, list[int]]:
-    """For each parameter, the scenarios whose value of it lies outside the probes' range."""
-    found = {}
+def beyond(ensemble: Ensemble, probes: Sequence[int], scenarios: Sequence[int]) -> list[str]:
+    """The parameters in which any of some scenarios lies outside the probes' range."""
+    found = []
     for at, name in enumerate(ensemble.names):
         seen = {ensemble.rows[s][at] for s in probes}
         numbers = [value for value in seen if _is_number(value)]
         low, high = min(numbers, default=np.inf), max(numbers, default=-np.inf)
-        values = ((s, ensemble.rows[s][at]) for s in scenarios)
-        if outside := [s for s, v in values if v not in seen and not (_is_number(v) and low <= v <= high)]:
-            found[name] = outside
+        values = {ensemble.rows[s][at] for s in scenarios} - seen
+        found += [name] * any(not (_is_number(value) and low <= value <= high) for value in values)
     return found

@@ -67,8 +67,8 @@ def plan_refinement(
         bounded += [(s, at) for s in probes]
         if outside := beyond(ensemble, probes, [s for s in scenarios if s >= known[at]]):
             notices.append(
-                f"The refined periods were chosen before {len(set().union(*outside.values()))} scenarios were added "
-                f"that lie outside their probes' range of {', '.join(outside)}. They are kept. A new run chooses anew."
+                f"Scenarios that were added after the refined periods were chosen lie outside the probes' range of "
+                f"{', '.join(outside)}. The periods are kept, and may suit them badly. A new run chooses anew."
             )
     n_terms = len(trial.outputs[DESIGN].cells) + len(trial.policies)
     sizes = {"probe_feature": N_FEATURES, "probe_total": N_TOTALS, "probe_term": n_terms}
