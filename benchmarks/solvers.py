@@ -1,10 +1,13 @@
-"""Time the solvers on the same Europe LPs, at the same tolerance, on one thread each.
+"""Time the solvers on the same LPs, at the same tolerance, on one thread each.
 
-    python benchmarks/solvers.py 25 100 hourly
+    python benchmarks/solvers.py europe:25 europe:100
+    python benchmarks/solvers.py europe:hourly --patience 30
+    python benchmarks/solvers.py eoles:hourly --patience 10
+    python benchmarks/solvers.py energyscope:12 --peers ipm
 
-Each solve has a fresh process. Its time includes the solver's set-up and the check of its answer, and
-leaves out Pyomo, imports and compiling kernels. On the hourly year a peer is stopped at --patience times
-the built-in solver's time, and its ratio is then a lower bound.
+The built-in solver solves every scenario, and each peer the first, the middle and the last. Times are means. They
+include the solver's set-up and the check of its answer, and leave out Pyomo, imports and compiling kernels. With
+--patience a peer is stopped at so many times the built-in solver's time, and its ratio is then a lower bound.
 """
 
 import argparse
@@ -13,43 +16,41 @@ import os
 import resource
 import time
 from multiprocessing.connection import Connection
-from pathlib import Path
-from statistics import median
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import numpy as np
+from problems import problem
 
-from repsweep import Timeline
-from repsweep.aggregation.methods import Ward
-from repsweep.aggregation.reduction import Reduction
-from repsweep.model.instance import Instance
-from repsweep.model.registry import ModelSource
-from repsweep.solver.problem import SolverName
+from repsweep.solver import highs, piqp
+from repsweep.solver.problem import Constraints
 from repsweep.solver.solve import Solver, prepare
 
+PEERS = {
+    "piqp": ("piqp", piqp.SETTINGS, {"kkt_solver": piqp.piqp.KKTSolver.sparse_ldlt_eq_cond}),
+    "piqp-default": ("piqp", piqp.SETTINGS, {}),
+    "hipo": ("highs", highs.SETTINGS, {}),
+    "ipm": ("highs", highs.SETTINGS, {"solver": "ipm"}),
+}
+"""For each: the solver, its table of settings, and those that were found to be its fastest."""
 
-def solve(size: str, name: SolverName, parent: Connection) -> None:
-    """Build the default scenario, say so, solve it, and send the outcome."""
-    source = ModelSource.find("europe", Path())
-    model, inputs = source.load(), source.read("europe8", Path())
-    if size == "hourly":
-        reduction = Reduction.first(inputs.n_steps)
-    else:
-        reduction = Ward(n_periods=int(size), storage="cyclic").reduce(source.aggregator(inputs, model.parameters()))
-    instance = Instance(model, Timeline(inputs, reduction), model.parameters())
-    cost, _ = instance.cost(model.parameters())
-    prepare(name)
+
+def solve(lp: Constraints, costs: list[np.ndarray], name: str, parent: Connection) -> None:
+    """Send each solution's seconds, cost and iterations, and the process's peak memory."""
+    solver, settings, changes = PEERS.get(name, (name, {}, {}))
+    settings.update(changes)
+    prepare(solver)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints a banner.
     parent.send(None)
-    solution = Solver(instance.constraints, name).solve(cost)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    parent.send((solution.seconds, solution.objective, solution.gap, solution.iterations, peak_mb))
+    engine = Solver(lp, solver)
+    solutions = (engine.solve(cost) for cost in costs)
+    rows = [(solution.seconds, solution.objective, solution.iterations) for solution in solutions]
+    parent.send((*np.array(rows).T, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3))
 
 
-def timed(size: str, name: SolverName, limit: float | None = None) -> tuple[float, ...] | str:
-    """Seconds, cost, gap, iterations and peak memory, or why there are none."""
-    context = multiprocessing.get_context("spawn")
+def timed(lp: Constraints, costs: list[np.ndarray], name: str, limit: float | None = None) -> tuple | str:
+    """What `solve` sends from a fresh process, or why it sent nothing."""
+    context = multiprocessing.get_context("forkserver")
     ours, theirs = context.Pipe()
-    process = context.Process(target=solve, args=(size, name, theirs))
+    process = context.Process(target=solve, args=(lp, costs, name, theirs))
     process.start()
     theirs.close()
     try:
@@ -66,27 +67,29 @@ def timed(size: str, name: SolverName, limit: float | None = None) -> tuple[floa
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sizes", nargs="+", help="numbers of days, or 'hourly'")
-    parser.add_argument("--patience", type=float, default=10)
-    parser.add_argument("--repeats", type=int, default=3, help="of the built-in solver, whose median counts")
+    parser.add_argument("problems", nargs="+", help="MODEL:DAYS or MODEL:hourly")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=["piqp", "hipo"])
+    parser.add_argument("--patience", type=float)
     options = parser.parse_args()
-    print("| Days | Solver | Seconds | ÷ builtin | Cost, M€ | Gap | Iterations | Peak MB |\n" + "|---" * 8 + "|")
-    for size in options.sizes:
-        runs = [timed(size, "builtin") for _ in range(options.repeats)]
-        ours = tuple(map(median, zip(*runs, strict=True)))
-        limit = options.patience * ours[0] if size == "hourly" else None
-        for name in ("builtin", "piqp", "highs"):
-            if isinstance(run := ours if name == "builtin" else timed(size, name, limit), str):
-                ratio = f"over {options.patience:g}" if run.startswith("stopped") else ""
-                print(f"| {size} | {name} | {run} | {ratio} | | | | |", flush=True)
-                continue
-            seconds, cost, gap, iterations, peak_mb = run
-            if not abs(cost / ours[1] - 1) < 1e-6:
-                raise SystemExit(f"{name} gives {cost} on {size}, and builtin {ours[1]}.")
-            cells = (
-                f"{seconds:.2f} | {seconds / ours[0]:.1f} | {cost:.3f} | {gap:.0e} | {iterations:.0f} | {peak_mb:.0f}"
-            )
-            print(f"| {size} | {name} | {cells} |", flush=True)
+    print("| Problem | Solver | Seconds | ÷ builtin | Costs differ by | Iterations | Peak MB |\n" + "|---" * 7 + "|")
+    for name in options.problems:
+        lp, costs = problem(name)
+        seconds, objectives, iterations, peak_mb = timed(lp, costs, "builtin")
+        print(
+            f"| {name} | builtin | {seconds.mean():.2f} | 1 | | {iterations.mean():.0f} | {peak_mb:.0f} |", flush=True
+        )
+        some = sorted({0, len(costs) // 2, len(costs) - 1})
+        limit = options.patience and options.patience * seconds.mean() * len(some)
+        for peer in options.peers:
+            if isinstance(run := timed(lp, [costs[at] for at in some], peer, limit), str):
+                cells = f"{run} | {f'over {options.patience:g}' if run.startswith('stopped') else ''} | | |"
+            else:
+                mean, differ = run[0].mean(), abs(run[1] / objectives[some] - 1).max()
+                if differ > 1e-6:
+                    raise SystemExit(f"{peer} gives {run[1]} on {name}, and builtin {objectives[some]}.")
+                agreed = "no accepted answer" if np.isnan(differ) else f"{differ:.0e}"
+                cells = f"{mean:.1f} | {mean / seconds.mean():.1f} | {agreed} | {run[2].mean():.0f} | {run[3]:.0f}"
+            print(f"| {name} | {peer} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -68,7 +68,6 @@ def test_the_published_form_gives_the_papers_results(eoles, expected, case):
         lp.lower[column], lp.upper[column] = max(size - 0.005, 0), size + 0.005
     cost, constant = instance.cost(p)
     theirs = Solver(lp).solve(cost)
-    print("HELD", theirs.objective + constant, found.cost, instance.outputs(p, theirs.x)["net_co2"].cells[()], co2)
     assert theirs.objective + constant == pytest.approx(found.cost, rel=2e-5)
     assert instance.outputs(p, theirs.x)["net_co2"].cells[()] == pytest.approx(co2, abs=0.05)
 

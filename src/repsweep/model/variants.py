@@ -9,6 +9,7 @@ from repsweep.solver.problem import Constraints, Labels
 
 _SMALLEST_SIZE = 1e-3
 """Smaller sizes are an interior method's zeros. Fixed as they are, they would leave the problem no interior."""
+_ROOM = 1e-7
 _UNSERVED = 1e-5
 """A step counts as unserved when it loses this share of a balance's mean demand."""
 
@@ -31,14 +32,24 @@ def without_noise(lp: Constraints, balances: np.ndarray, lost: np.ndarray) -> np
 
 
 def with_sizes_fixed(lp: Constraints, columns: np.ndarray, sizes: np.ndarray) -> Constraints:
-    """Fix a design. Rows among sizes alone held where it was found, and go, as rounding could break them."""
+    """Fix a design. Rows among sizes alone held where it was found, and go, as rounding could break them.
+
+    An optimal design is just large enough, to within the solver's tolerance. So the other inequalities with a size
+    get that much room, and those of no step also what rounding took.
+    """
     smallest = min(_SMALLEST_SIZE, 1e-5 * abs(sizes).max(initial=0))
-    lower, upper = lp.lower.copy(), lp.upper.copy()
-    sizes = np.where(np.isin(columns, lp.integer), sizes.round(), np.where(abs(sizes) < smallest, 0, sizes))
-    lower[columns] = upper[columns] = sizes.clip(lower[columns], upper[columns])
-    among_sizes = (abs(lp.matrix) @ (lower < upper) == 0) & (lp.rows.step < 0)
+    lower, upper, magnitude = lp.lower.copy(), lp.upper.copy(), abs(lp.matrix)
+    rounded = np.where(np.isin(columns, lp.integer), sizes.round(), np.where(abs(sizes) < smallest, 0, sizes))
+    lower[columns] = upper[columns] = rounded.clip(lower[columns], upper[columns])
+    moved = np.zeros((len(lower), 2))
+    moved[columns] = np.column_stack([_ROOM * abs(lower[columns]), abs(lower[columns] - sizes)])
+    room, taken = (magnitude @ moved).T
+    room = (room + taken * (lp.rows.step < 0)) * (lp.row_lower < lp.row_upper)
+    among_sizes = (magnitude @ (lower < upper) == 0) & (lp.rows.step < 0)
     fixed = replace(lp, lower=lower, upper=upper, integer=np.setdiff1d(lp.integer, columns))
-    return _without(fixed, np.flatnonzero(among_sizes))
+    return _without(
+        replace(fixed, row_lower=lp.row_lower - room, row_upper=lp.row_upper + room), np.flatnonzero(among_sizes)
+    )
 
 
 def with_rows_priced(

@@ -20,6 +20,14 @@ _STATUS = {
     # Its interior point can miss HiGHS's absolute tolerances and still be right. Our own check decides.
     _Outcome.kUnknown: Status.OPTIMAL,
 }
+SETTINGS: dict[str, Any] = {
+    "output_flag": False,
+    "solver": "hipo",
+    "ipm_optimality_tolerance": TOLERANCE,
+    "run_crossover": "off",
+    "mip_rel_gap": TOLERANCE,
+    "mip_abs_gap": 0.0,
+}
 
 
 class Highs:
@@ -59,17 +67,12 @@ class Highs:
         # HiGHS fixes its number of threads for the process, and refuses to run with another.
         highspy.Highs.resetGlobalScheduler(True)
         highs = highspy.Highs()
-        options: dict[str, Any] = {
-            "output_flag": False,
+        options = SETTINGS | {
             "threads": threads(),
             "time_limit": max(deadline - time.monotonic(), 0.0),
-            "ipm_optimality_tolerance": TOLERANCE,
             "presolve": "choose" if presolve else "off",
-            "run_crossover": "off",
-            "mip_rel_gap": TOLERANCE,
-            "mip_abs_gap": 0.0,
-            "solver": "choose" if lp.integer.size else "hipo",
         }
+        options |= {"solver": "choose"} if lp.integer.size else {}
         for name, value in options.items():
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise SolverUnavailable(

@@ -14,6 +14,8 @@ _STATUS = {
     piqp.PIQP_PRIMAL_INFEASIBLE: Status.INFEASIBLE,
     piqp.PIQP_DUAL_INFEASIBLE: Status.UNBOUNDED,
 }
+SETTINGS = dict.fromkeys(("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"), TOLERANCE)
+SETTINGS["max_iter"] = 1000
 
 
 class Piqp:
@@ -29,10 +31,8 @@ class Piqp:
     def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         lp, equal, unequal = self._lp, self._equal, self._unequal
         solver = piqp.SparseSolver()
-        settings = solver.settings
-        settings.eps_abs = settings.eps_rel = TOLERANCE
-        settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = TOLERANCE
-        settings.max_iter = 1000
+        for name, value in SETTINGS.items():
+            setattr(solver.settings, name, value)
         solver.setup(
             *(sparse.csc_matrix((len(cost), len(cost))), cost),
             *(sparse.csc_matrix(lp.matrix[equal]), lp.row_lower[equal]),

@@ -1,5 +1,6 @@
 """EnergyScope TD 2.2: a country's whole energy system as one region."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,7 @@ class EnergyScope(Model):
 
     def build(self, m: Any, timeline: Timeline, p: EnergyScopeParameters) -> None:
         system = System(m, timeline, p)
-        stores = Stores(system)
+        stores, self._steady = Stores(system), {f"capacity[{j}]" for j in system.steady}
         layers.add(system, stores)
         limits.add(system)
         heat.add(system, stores)
@@ -94,3 +95,7 @@ class EnergyScope(Model):
             "shares": Output(m.share, "1", ("mode",)),
             "arbitrary": Output({j: int(free) for j, free in costs.is_free.items()}, "", by_technology),
         }
+
+    def fixed_sizes(self, sizes: Mapping[str, float], found_on: Mapping[str, Any], p: Any) -> dict[str, float]:
+        """All but vehicles and the plants that run on a fixed profile, whose sizes only follow their shares."""
+        return {name: size for name, size in sizes.items() if name not in self._steady}

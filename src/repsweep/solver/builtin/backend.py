@@ -102,7 +102,8 @@ class Builtin:
                 if not np.isfinite(progress).all() or count - improved > _PATIENCE or count > _MOST_ITERATIONS:
                     break
                 # The scaled problem's errors say when to look, and the original problem's when to stop.
-                slowing = progress.error < 100 * TOLERANCE and progress.gap < 0.1 * progress.error > 0.05 * last_error
+                spent = products < 0.1 * progress.error
+                slowing = progress.error < 100 * TOLERANCE and spent and progress.error > 0.5 * last_error
                 last_error = progress.error
                 if progress.error <= TOLERANCE or slowing:
                     x, y = point(cost)
