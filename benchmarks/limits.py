@@ -2,7 +2,7 @@
 
 python benchmarks/limits.py [europe:100]
 
-The limits are measured too: a product of matrices by BLAS, and a += b on arrays as large as the solver's own.
+The limits are measured too: multiplications in registers, and a += b on arrays as large as the solver's own.
 The traffic counts each array once for each kernel that reads it, and twice for one that writes it.
 """
 
@@ -13,10 +13,21 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import njit
 from problems import problem
 
 from repsweep.solver.builtin import kernels
+from repsweep.solver.builtin.lanes import LANES, PANEL, lanes, panels, zeros
 from repsweep.solver.solve import Solver, prepare
+
+
+@njit
+def multiply(memory: np.ndarray, count: int) -> None:
+    """Fused multiplications in registers, as many side by side as a tile has."""
+    left, right, factor = panels(memory)[0], panels(memory)[1], lanes(memory)[0]
+    for _ in range(count):
+        left, right = left - factor * left, right - factor * right
+    panels(memory)[0], panels(memory)[1] = left, right
 
 
 def best_seconds(work: Callable[[], Any]) -> float:
@@ -56,8 +67,8 @@ def main() -> None:
         "expand": values + 6 * pairs + factor,
         "residuals": values + 4.5 * pairs,
     }
-    square, (a, b) = np.ones((600, 600)), np.ones((2, int(packing.n_packs * (7 * pairs + factor) / 16)))
-    peak_flops = 2 * 600**3 / best_seconds(lambda: square @ square)
+    a, b = np.ones((2, int(packing.n_packs * (7 * pairs + factor) / 16)))
+    peak_flops = 2 * 2 * PANEL * LANES * 1e6 / best_seconds(lambda: multiply(zeros(2 * PANEL), 1_000_000))
     peak_bytes = 3 * a.nbytes / best_seconds(lambda: np.add(a, b, out=a))
     print(f"Limits: {peak_flops / 1e9:.0f} Gflop/s and {peak_bytes / 1e9:.0f} GB/s.")
     whole, floor = solution.seconds - solution.setup_seconds, 0.0
@@ -67,7 +78,7 @@ def main() -> None:
         floor += max(least)
         shares = f"{least[0] / seconds[name]:.0%} of the arithmetic limit, " * bool(flops)
         print(
-            f"{name}: {seconds[name] / whole:.0%} of the time, at {shares}{least[1] / seconds[name]:.0%} of the memory's"
+            f"{name}: {seconds[name] / whole:.0%} of the time, {shares}{least[1] / seconds[name]:.0%} of the memory's"
         )
     print(f"An iteration takes {1e3 * whole / solution.iterations:.1f} ms: {whole / floor:.1f} times what they allow.")
 

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from support.stores import europe_plan, fill, planned
+from support.studies import toy_study
 
-from repsweep import InputError, analysis
+from repsweep import InputError, Study, analysis
 from repsweep.status import Status
+from repsweep.sweep.plan import make_plan
 
 TEN_DAYS = {"a": np.repeat(np.arange(1.0, 11), 24), "b": np.ones(240)}
 
@@ -141,3 +143,30 @@ def test_input_errors(tmp_path):
     errors = fill(planned(tmp_path), lambda p, t: None).input_error.squeeze("input")
     assert errors.sel(n_periods=1).values == pytest.approx([-0.5, -0.75, 0.5])
     assert errors.sel(n_periods=2).values == pytest.approx([0, 0, 0], abs=1e-12)
+
+
+def test_timelines_side_by_side_their_mean_error_and_their_rank(tmp_path):
+    off = {"benchmark": 0.0, "ward": 0.4, "kmeans": -0.1}
+    aggregation = {"method": ["ward", "kmeans"], "n_periods": [2, 4]}
+
+    def case(p, t):
+        error = off[t["method"]] / (t["n_periods"] or 1)
+        return {"cost": p["price"] * (1 + error / 10), "capacity": [[10 * (1 + error), 10]]}
+
+    results = fill(planned(tmp_path, load=TEN_DAYS, ensemble={"price": [1, 3]}, aggregation=aggregation), case)
+    assert analysis.by_timeline(results).loc["cost"].tolist() == pytest.approx([2.04, 2.02, 1.99, 1.995, 2])
+    assert analysis.by_timeline(results.sel(price=3), "capacity").loc["plant"].tolist() == [22, 21, 19.5, 19.75, 20]
+    assert analysis.mape(results).values[0] == pytest.approx([0.1, 0.05, 0.025, 0.0125, 0])
+    ranks = analysis.rank_methods(results).query("days == 4")
+    assert [name.split(",")[0] for name in ranks["timelines"]] == ["kmeans", "ward"]
+    assert ranks["totals"].tolist() == pytest.approx([0.0125, 0.05])
+    with pytest.raises(InputError, match="Did you mean 'plant'"):
+        analysis.mape(results, technologies=["plans"])
+
+
+def test_a_technology_may_have_the_name_of_a_parameter(tmp_path):
+    path = toy_study(tmp_path, ensemble={"price": [1, 2]})
+    (tmp_path / "toy.py").write_text((tmp_path / "toy.py").read_text().replace('("plant", r)', '("price", r)'))
+    plan = make_plan(Study.from_file(path), tmp_path / "run")
+    results = fill(plan, lambda p, t: {"cost": 1.0, "capacity": [[4.0 + t["n_periods"]]]})
+    assert analysis.deviation(results).price_capacity.sel(price=2).values.tolist() == [0.25, 0.5, 0]

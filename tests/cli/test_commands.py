@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 from support.studies import COMMAND, labels, repsweep, toy_study
@@ -43,6 +44,16 @@ def test_reading_commands(demo):
     assert "The reference is ward, 24 h periods, n_periods=75" in said
     assert "synthetic" in repsweep("export", "runs/demo", cwd=folder).stdout
     assert (folder / "runs/demo/results.csv").read_text().splitlines()[1].startswith("synthetic,")
+
+
+def test_exported_periods_are_those_of_the_run(demo):
+    folder, own = demo[0], open_results(demo[0] / "runs/demo").sel(n_periods=75)
+    arguments = "export", "runs/demo", "--periods", "-o", "days.csv"
+    assert "can hold one timeline" in repsweep(*arguments, cwd=folder).stderr
+    assert repsweep(*arguments, "--timeline", "n_periods=75", cwd=folder).returncode == 0
+    days = pd.read_csv(folder / "days.csv")
+    assert (days.medoid_day - 1).tolist() == own.period_source.values[own.period_map.values].tolist()
+    assert days.groupby("typical_day").weight.first().tolist() == own.period_weight.values[:75].tolist()
 
 
 @pytest.mark.parametrize("name", ["reading_a_run.ipynb", "your_own_question.ipynb"])

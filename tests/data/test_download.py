@@ -5,8 +5,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from repsweep import InputError
+from repsweep.data.catalog import DATA_SETS
 from repsweep.data.download import DataSet, RemoteFile, fetch
-from repsweep.data.europe8 import EUROPE8
 
 CONTENT = b"0123456789" * 20_000
 
@@ -81,5 +81,6 @@ def test_the_users_folder_comes_first_and_is_never_written(server, tmp_path, mon
     assert (own.read_bytes(), server.requests) == (b"edited", 0)
 
 
-def test_the_pinned_checksums_are_those_of_the_data(europe8_folder):
-    assert [file.is_in(europe8_folder) for file in EUROPE8.files] == [True] * 11
+@pytest.mark.parametrize("name", DATA_SETS)
+def test_the_pinned_checksums_are_those_of_the_data(data_folder, name):
+    assert {file.is_in(data_folder(name)) for file in DATA_SETS[name].files} == {True}

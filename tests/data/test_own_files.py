@@ -59,6 +59,8 @@ def test_csv(tmp_path, how):
 LAID_OUT = {
     "newest first": lambda frame: frame[::-1],
     "columns reversed": lambda frame: frame.iloc[:, ::-1],
+    "the time last": lambda frame: frame.assign(time=frame.index).set_index(frame.columns[0]),
+    "a column of remarks": lambda frame: frame.assign(Remarks="checked"),
     "no dates": lambda frame: frame.set_index(frame.columns[0]),
     "hours from 0": lambda frame: frame.set_axis(pd.RangeIndex(len(frame), name="hour")),
     "hours from 1": lambda frame: frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="t")),
@@ -92,6 +94,22 @@ def test_excel_parquet_and_netcdf(tmp_path):
     assert_holds(read(folder), TABLES)
     (folder / "demand.nc").write_bytes(b"damaged")
     assert "demand.nc cannot be read" in refusal(folder)
+
+
+def test_names_that_look_the_same_are_the_same(tmp_path):
+    tables = system(regions=("Île de", "south"))
+    save(tmp_path, tables)
+    save(tmp_path, {"sites": tables["sites"]}, lambda text: text.replace("Île de", "I\u0302le\u00a0de"))
+    assert read(tmp_path).tables["sites"]["wind Île de"]["region"] == "Île de"
+
+
+def test_a_comma_among_whole_numbers_may_be_thousands(tmp_path):
+    demand = (TABLES["demand"] - 4500).round()
+    save(tmp_path, TABLES)
+    save(tmp_path, {"demand": demand}, sep=";", float_format="{:,.0f}".format)
+    assert "may be thousands or decimals" in refusal(tmp_path)
+    save(tmp_path, {"demand": demand / 1000}, sep=";", float_format="%.3f", decimal=",")
+    assert read(tmp_path).series["demand"].values == pytest.approx(demand.sort_index(axis=1).to_numpy() / 1e6)
 
 
 def test_objects_from_python():

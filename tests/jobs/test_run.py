@@ -289,3 +289,16 @@ def test_a_slurm_allocation_limits_the_machine(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_ON_NODE", "1")
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "1000")
     assert (usable_cores(), usable_memory_mb()) == (1, pytest.approx(1048.576))
+
+
+def test_a_solve_gets_the_cores_of_idle_slots(tmp_path, monkeypatch):
+    allowed, lend = [], Slots._lend_cores
+
+    def watched(self):
+        lend(self)
+        allowed.append(os.pread(self._allowance.fileno(), 1, 0)[0])
+
+    monkeypatch.setattr(Slots, "_lend_cores", watched)
+    monkeypatch.setattr("repsweep.jobs.slots.usable_cores", lambda: 2)
+    run(toy_study(tmp_path, n_periods=(), ensemble={"nap": [0.5, 3.0]}), tmp_path / "run", workers=2)
+    assert (1 in allowed, allowed[-1]) == (True, 2)

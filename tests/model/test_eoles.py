@@ -1,10 +1,13 @@
 """EOLES_mv against its authors' results, and its corrected forms against the benchmark."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from support.systems import reduce, solve
 
+import repsweep
 from repsweep import InputError, Timeline
 from repsweep.model import variants
 from repsweep.model.eoles import Eoles
@@ -116,3 +119,16 @@ def test_a_misspelt_technology_is_named(eoles):
     inputs = Eoles().prepare(inputs, p)
     with pytest.raises(InputError, match="Did you mean 'nuclear'"):
         Instance(Eoles, Timeline(inputs, reduce(inputs)), p).cost(p)
+
+
+@slow
+def test_the_papers_study_gives_its_errors_and_nearly_its_redispatch(tmp_path, data_folder):
+    data_folder("eoles")
+    results = repsweep.run(Path(__file__).parents[2] / "examples" / "eoles.toml", tmp_path)
+    base, no_gas = (results.sel(scenario_name=name) for name in ("base", "no fossil gas"))
+    sources = ["offshore_*", "onshore", "pv", "nuclear", "methanization", ["river", "lake"], "pyro*", "ngas"]
+    errors = repsweep.analysis.mape(base, "energy", sources).values[0]
+    assert errors[[0, 2]] == pytest.approx([0.0077, 0.0248], abs=3e-4)
+    assert errors[3:6] == pytest.approx([0.5] * 3, abs=0.03)
+    assert base.redispatch_cost.values[:3] == pytest.approx([59_570, 59_880, 59_700], abs=110)
+    assert no_gas.redispatch_cost.values[:3] == pytest.approx([59_570, 60_970, 59_790], abs=130)

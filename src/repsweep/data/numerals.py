@@ -22,8 +22,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def to_number(cell: str, delimiter: str, marks: set[str]) -> float:
-    """Read a cell, given its file's delimiter and decimal marks.
+def to_number(cell: str, delimiter: str, marks: set[str], among_whole: bool = False) -> float:
+    """Read a cell, given its file's delimiter and decimal marks, and whether others like it are whole numbers.
 
     >>> to_number("1.200", ";", {","}), to_number("1.200", ";", {"."}), to_number("1,234.5", ";", {"."})
     (1200.0, 1.2, 1234.5)
@@ -36,7 +36,8 @@ def to_number(cell: str, delimiter: str, marks: set[str]) -> float:
         mark = text[-4]
         if len(marks) == 1:
             return float(text.replace(mark, "." if mark in marks else ""))
-        if marks or mark == ("." if delimiter == ";" else ","):
+        # Without evidence the delimiter's custom decides. But 12,669 among whole numbers is more likely one too.
+        if marks or mark == ("." if delimiter == ";" else ",") or (among_whole and delimiter != ","):
             raise ValueError("may be thousands or decimals. Write it without the separator, or with another decimal")
     if _PLAIN.fullmatch(text):
         value = float(text.replace(",", "."))

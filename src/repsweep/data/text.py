@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,10 +75,14 @@ class Sheet:
     def _marks(self) -> set[str]:
         return decimal_marks(cell for _, row in self.rows for cell in row)
 
+    @cached_property
+    def _has_whole(self) -> bool:
+        return any(cell.isdigit() for _, row in self.rows for cell in row[1:])
+
     def number(self, line: int, column: str, cell: str) -> float:
         """A cell as a number, refusing what could be read in two ways."""
         try:
-            return to_number(cell, self.delimiter, self._marks)
+            return to_number(cell, self.delimiter, self._marks, self._has_whole)
         except ValueError as error:
             raise InputError(f"{self.path}, line {line}, column {column!r}: {cell!r} {error}.") from None
 
@@ -87,10 +92,19 @@ def lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
-            if any(row := list(map(str.strip, raw))) and not is_comment(row):
+            if any(row := list(map(tidy, raw))) and not is_comment(row):
                 yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
+
+
+def tidy(cell: str) -> str:
+    """A cell without spaces around it, and with one spelling for characters that look the same."""
+    return (
+        cell.strip()
+        if cell.isascii()
+        else unicodedata.normalize("NFC", cell).replace("\N{NO-BREAK SPACE}", " ").strip()
+    )
 
 
 def is_comment(row: list[str]) -> bool:

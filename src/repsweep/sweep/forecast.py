@@ -8,10 +8,10 @@ from repsweep.status import Status
 from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import MAIN, SELECTION, Key, Outcome
 
-# Fitted to the built-in solver on the Europe model, on one 2.6 GHz core with AVX-512.
-_SOLVE_SECONDS_PER_ENTRY = 8e-7
+# Fitted to the built-in solver on the Europe model, on one 2.5 GHz core with AVX2.
+_SOLVE_SECONDS_PER_ENTRY = 9e-7
 _BUILD_SECONDS_PER_ENTRY = 5.5e-6
-_GROWTH = 0.35
+_GROWTH = 0.26
 """Iterations grow with about this power of the number of steps."""
 _SECONDS_PER_CASE = 0.012
 _MB_PER_ENTRY = 6e-4

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 from repsweep.data.options import SystemOptions
 from repsweep.data.system.units import per_gigawatt
 from repsweep.data.tables.formats import read_table
-from repsweep.data.tables.table import Table, split_unit
+from repsweep.data.tables.table import NOTES, Table, split_unit
 from repsweep.errors import InputError, gathering, suggest
 
 KINDS = ("renewable", "thermal", "storage")
 COSTS = ("cost", "fixed_om", "variable_om", "fuel_cost", "efficiency", "lifetime")
-_NOTES = ("comment", "comments", "note", "notes", "source", "description")
 _ALIASES = {"tech": "technology", "length": "km", "distance": "km", "length_km": "km", "distance_km": "km"}
 _PER = {"cost": "kw", "fixed_om": "kw", "variable_om": "mwh", "fuel_cost": "mwh"}
 _SWITCH = {"true": True, "yes": True, "1": True, "": True, "false": False, "no": False, "0": False}
@@ -46,7 +45,7 @@ class _Columns:
                 faults.append(f"{self.table.origin}: the column {word!r} appears twice. Remove one.")
             elif word in known:
                 self.at[word], self.unit[word] = at, unit
-            elif strict and word not in _NOTES:
+            elif strict and word not in NOTES:
                 faults.append(f"{self.table.origin}: unknown column {heading!r}. {suggest(word, known)}")
         faults += [f"{self.table.origin} has no column {word!r}. Add it." for word in needed if word not in self.at]
         if faults:

@@ -55,7 +55,11 @@ def read_clock(table: Table, labels: Collection[str], options: TimeOptions, zone
     worded = [
         at for at, name in enumerate(names) if (name in TIME_WORDS or name.startswith("time ")) and name not in labels
     ]
-    dated = [at for at in range(min(len(names), 3)) if names[at] not in labels and _holds_dates(table, at)]
+    dated = [
+        at
+        for at in sorted({*range(min(len(names), 3)), *worded})
+        if names[at] not in labels and _holds_dates(table, at)
+    ]
     worded = [at for at in worded if names[at] or at == 0]
     if not dated:
         return _counted(table, worded, options)

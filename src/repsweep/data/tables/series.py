@@ -10,7 +10,7 @@ from repsweep.data.inputs import Inputs, Series
 from repsweep.data.options import TimeOptions
 from repsweep.data.tables.clock import TIME_WORDS, Clock, read_clock
 from repsweep.data.tables.formats import read_table
-from repsweep.data.tables.table import Table, check_shape, split_unit
+from repsweep.data.tables.table import NOTES, Table, check_shape, split_unit
 from repsweep.errors import InputError, gathering
 
 
@@ -120,7 +120,7 @@ def data_columns(table: Table, clock: Clock, labels: Collection[str] = ()) -> di
     """The columns that do not tell the time, by name, with their units. A heading among `labels` is all name."""
     found: dict[str, tuple[int, str]] = {}
     for at, heading in enumerate(table.header):
-        if at not in clock.columns:
+        if at not in clock.columns and (heading.lower() in labels or heading.lower() not in NOTES):
             name, unit = (heading, "") if heading.lower() in labels else split_unit(heading)
             if not name or name.lower() in map(str.lower, found):
                 raise InputError(f"{table.origin}: column {at + 1} is named {heading!r}. Give each a name of its own.")
@@ -136,7 +136,9 @@ def read_plain(source: Any, options: TimeOptions) -> Inputs:
     """One table as the series "data". Values keep their units, and only brackets with those leave the names."""
     table = read_table(source, "data", TIME_WORDS[:-1])
     clock = read_clock(table, (), options)
-    whole = [heading.lower() for heading in table.header if not heading.endswith(("]", ")"))]
+    whole = [
+        heading.lower() for heading in table.header if not heading.endswith(("]", ")")) and heading.lower() not in NOTES
+    ]
     columns = {name: at for name, (at, _) in data_columns(table, clock, whole).items()}
     timed = evenly(table, clock, columns, options, signed=True)
     return Inputs(

@@ -10,9 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repsweep.data.numerals import decimal_marks, to_number
+from repsweep.data.text import tidy
 from repsweep.errors import InputError
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 2_000_000, 10_000, 200_000_000
+NOTES = ("comment", "comments", "note", "notes", "remark", "remarks", "source", "description")
+"""Columns with these headings are for people, and are not read."""
 _SAMPLED_CELLS = 40_000
 _GAPS = {"", "-", "--", "?", "n/e", "n/a", "na", "nan", "null", "none", "#n/a"}
 _UNIT = r"[kmgt]?wh?(?:/h)?|%|p\.?u\.?|km|mi(?:les)?|m|-"
@@ -75,7 +78,7 @@ class Table:
         """A column as text."""
         cells = self.columns[at].to_pylist()
         return [
-            "" if cell is None else str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+            "" if cell is None else tidy(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
             for cell in cells
         ]
 
@@ -110,9 +113,10 @@ class Table:
         coded = pc.dictionary_encode(pc.fill_null(column, ""))
         cells, index = coded.dictionary.to_pylist(), coded.indices.to_numpy()
         marks, values = self._marks | decimal_marks(cells), np.full(len(cells), np.nan)
+        whole = any(map(str.isdigit, cells))
         for code, cell in enumerate(cells):
             try:
-                values[code] = np.nan if cell.lower() in _GAPS else to_number(cell, self.delimiter, marks)
+                values[code] = np.nan if cell.lower() in _GAPS else to_number(cell, self.delimiter, marks, whole)
             except ValueError as error:
                 place = self.place(int(np.argmax(index == code)))
                 raise InputError(f"{place}, column {self.header[at]!r}: {cell!r} {error}.") from None

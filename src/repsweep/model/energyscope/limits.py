@@ -83,7 +83,7 @@ def _add_resources(s: System) -> None:
     @m.Constraint()
     def emissions_limit(m: Any) -> Any:
         """emissions ≤ gwp_limit. With no limit the row stays, unbounded, so that all scenarios have it."""
-        return None, m.emissions, s.p.gwp_limit if s.p.gwp_limit < NO_BOUND else None
+        return m.emissions <= (s.p.gwp_limit if s.p.gwp_limit < NO_BOUND else math.inf)
 
     @m.Constraint()
     def renewable_share(m: Any) -> Any:
