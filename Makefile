@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-slow lint install
+.PHONY: demo test test-slow test-wheel lint docs install
 
 demo: install
 	$(BIN)/repsweep demo
@@ -20,6 +20,19 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.lint
+	$(BIN)/mkdocs build --strict --quiet
+
+# From an empty folder, so that nothing of the checkout can stand in for what the wheel lacks.
+test-wheel: $(BIN)/python
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" .; \
+	$(BIN)/python -m venv "$$scratch/env"; cd "$$scratch"; \
+	env/bin/python -m pip install --quiet ./*.whl; \
+	env/bin/repsweep demo; \
+	for name in europe eoles energyscope my-data my-model; do env/bin/repsweep init $$name; done; \
+	env/bin/repsweep check my-model.toml
 
 install: $(VENV)/.installed
 

@@ -1,12 +1,16 @@
 """The manual's examples."""
 
+import os
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
+from textwrap import indent
 
 import numpy as np
+import pandas as pd
 import pytest
-from support.systems import LOAD_DAY, SUNNY_DAY
 
 import repsweep
 
@@ -33,15 +37,40 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_island_model(tmp_path):
-    (tmp_path / "island.py").write_text(blocks(ROOT / "docs" / "models.md", "python")[0], encoding="utf-8")
-    days = np.tile(np.column_stack([LOAD_DAY, SUNNY_DAY]), (5, 1))
-    np.savetxt(tmp_path / "island.csv", days, delimiter=",", header="load,sun")
-    study = {
-        "model": {"name": "island.py:Island", "data": "island.csv"},
-        "aggregation": {"method": "ward", "n_periods": 1, "storage": ["cyclic", "linked"]},
-        "redispatch": {},
-    }
-    results = repsweep.run(repsweep.Study(study, tmp_path), tmp_path / "run")
-    assert results.regret.values == pytest.approx(np.zeros((1, 3)), abs=1e-6)
-    assert repsweep.analysis.days_needed(results, 1e-4).days_needed.tolist() == [1] * 6
+def follow(commands, folder):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(["sh", "-ec", commands], cwd=folder, env=environment, capture_output=True, text=True)
+    assert (done.returncode, "Warning" in done.stderr) == (0, False), done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_tutorial_on_own_data(tmp_path):
+    said = follow("".join(blocks(ROOT / "docs" / "own-data.md", "sh")), tmp_path)
+    assert "Days to stay under 5 %" in said
+    before, after = (repsweep.open_results(tmp_path / "runs" / name) for name in ("my-data", "hydrogen"))
+    assert "hydrogen" in set(after.technology.values) - set(before.technology.values)
+    assert (after.cost.values <= before.cost.values * (1 + 1e-6)).all()
+
+
+def test_the_tutorial_on_an_own_model(tmp_path):
+    page, path = ROOT / "docs" / "own-model.md", tmp_path / "my_model.py"
+    (start, finish), (constraint, attribute) = blocks(page, "sh"), blocks(page, "python")
+    follow(start, tmp_path)
+    code = path.read_text(encoding="utf-8").replace("    def cost", indent(constraint, 8 * " ") + "    def cost")
+    path.write_text(code.replace("    demand_balances", f"    {attribute}    demand_balances"), encoding="utf-8")
+    follow(finish, tmp_path)
+    results = repsweep.open_results(tmp_path / "runs" / "my-model")
+    assert results.policy.values.tolist() == ["diesel_cap"]
+    regret = results.regret.sel(n_periods=12)
+    assert ((regret >= 0).all(), regret.max() > 0) == (True, True)
+
+
+def test_the_examples_of_methods(tmp_path, monkeypatch):
+    alone, own = blocks(ROOT / "docs" / "methods.md", "python")
+    monkeypatch.chdir(tmp_path)
+    hours = pd.date_range("2021", periods=50 * 24, freq="h")
+    pd.DataFrame({"load": np.arange(len(hours))}, hours).to_csv("series.csv")
+    exec(alone, names := {})
+    assert names["days"].weights.sum() == len(names["days"].day_map) == 50
+    Path("spaced.py").write_text(own, encoding="utf-8")
+    assert repsweep.aggregate("series.csv", 5, "spaced.py:Spaced").periods["source"].tolist() == [1, 11, 21, 31, 41]
