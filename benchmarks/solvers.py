@@ -25,12 +25,11 @@ from repsweep.solver.problem import Constraints
 from repsweep.solver.solve import Solver, prepare
 
 PEERS = {
-    "piqp": ("piqp", piqp.SETTINGS, {"kkt_solver": piqp.piqp.KKTSolver.sparse_ldlt_eq_cond}),
-    "piqp-default": ("piqp", piqp.SETTINGS, {}),
+    "piqp": ("piqp", piqp.SETTINGS, {}),
     "hipo": ("highs", highs.SETTINGS, {}),
     "ipm": ("highs", highs.SETTINGS, {"solver": "ipm"}),
 }
-"""For each: the solver, its table of settings, and those that were found to be its fastest."""
+"""For each: the solver, its table of settings, and changes to it. Their other linear algebra is no faster here."""
 
 
 def solve(lp: Constraints, costs: list[np.ndarray], name: str, parent: Connection) -> None:

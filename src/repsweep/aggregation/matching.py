@@ -23,7 +23,8 @@ _MOST_EFFORT = 60_000
 
 
 class _Search:
-    def __init__(self, features: np.ndarray) -> None:
+    def __init__(self, features: np.ndarray, barred: Sequence[int]) -> None:
+        self._barred = list(barred)
         gram, self._count = features @ features.T, len(features)
         variance = np.diag(gram) / (np.diag(gram).mean() or 1)
         self._gram = gram / (np.diag(gram).mean() or 1) + np.diag(_NOISE * (variance + 1) / 2)
@@ -51,7 +52,7 @@ class _Search:
         explained = (steep[free] * np.linalg.solve(steep[np.ix_(free, free)], steep[free])).sum(axis=0)
         gain = pull**2 / np.maximum(np.diag(steep) - explained, 1e-12)
         order = np.argsort(-gain, kind="stable")
-        return order[~np.isin(order, chosen)][:_CANDIDATES].tolist()
+        return order[~np.isin(order, chosen + self._barred)][:_CANDIDATES].tolist()
 
     def descend(self, start: list[int], kept: list[int], size: int) -> tuple[float, list[int]]:
         """Drop periods down to a size, and then swap each in turn for as long as that helps."""
@@ -86,19 +87,28 @@ class _Search:
 
 
 def match(
-    features: np.ndarray, start: Sequence[int], kept: Sequence[int], widely: bool
+    features: np.ndarray, start: Sequence[int], kept: Sequence[int], barred: Sequence[int] = (), widely: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As many periods as `start` has, those in `kept` among them, in order; and their whole weights.
+    """As many periods as `start` has, in order, and their whole weights.
 
-    Unless the search is to go `widely`, it only improves on the start.
+    Args:
+        features: F.
+        start: Where the search begins.
+        kept: These are among them.
+        barred: These are not, unless they are kept or there are too few others.
+        widely: Whether to try other starts too.
     """
-    size, search, random = len(start), _Search(features), np.random.default_rng(0)
-    best = search.descend(list(start), list(kept), size)
+    size, search, random = len(start), _Search(features, barred), np.random.default_rng(0)
+
+    def descend(staying: Sequence[int]) -> tuple[float, list[int]]:
+        wanted = sorted([*staying, *random.permutation(len(features)).tolist()], key=lambda period: period in barred)
+        count = max(size, len({*kept, *staying} - {*barred}))
+        return search.descend(list(dict.fromkeys([*kept, *wanted]))[:count], list(kept), size)
+
+    best = descend(start)
     for _ in range(_RESTARTS * widely):
         if search.effort < _MOST_EFFORT:
-            staying = [period for period in best[1] if random.random() > _SHAKEN]
-            shaken = list(dict.fromkeys([*kept, *staying, *random.permutation(len(features)).tolist()]))[:size]
-            best = min(best, search.descend(shaken, list(kept), size))
+            best = min(best, descend([period for period in best[1] if random.random() > _SHAKEN]))
     chosen = sorted(best[1])
     return np.array(chosen), search.whole(chosen)
 

@@ -79,7 +79,6 @@ class Newton:
         weight = np.maximum(_SIZE_WEIGHT * border.reach[: border.n_columns], 1)
         self._weights[: self._n_own] = np.concatenate([weight, weight[border.bounded]])
         self._total_weight = self._point.v.size + self._weights[: self._n_own].sum()
-        self._is_column = np.arange(border.size + 1) < border.n_columns
         # Sums are formed group by group, so that no digit depends on the number of threads.
         n_groups = min(max(packing.n_packs // _PACKS_PER_GROUP, 1), _MOST_GROUPS)
         self._groups = list(pairwise(np.linspace(0, packing.n_packs, n_groups + 1).astype(int).tolist()))
