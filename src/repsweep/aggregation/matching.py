@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import linear_sum_assignment, nnls
 
-_NOISE = 0.005
+_NOISE = 0.02
 """The share of a period's variance that will be different at the next design. It keeps weights even."""
 _CANDIDATES = 3
 _RESTARTS = 6
@@ -22,12 +22,21 @@ _MOST_EFFORT = 60_000
 """Fits, times the periods in each. Many periods match well anyway, and then get a shorter search."""
 
 
+def _noise(gram: np.ndarray) -> np.ndarray:
+    """The covariance of what will be different, about its mean. Equal periods will differ in the same way."""
+    variance = np.diag(gram)
+    equal = variance + variance[:, None] - 2 * gram < 1e-9
+    noise = equal * _NOISE * (variance + 1) / 2
+    noise += noise.mean() - noise.mean(axis=0) - noise.mean(axis=1)[:, None]
+    return noise + 1e-6 * np.eye(len(gram))
+
+
 class _Search:
     def __init__(self, features: np.ndarray, barred: Sequence[int]) -> None:
         self._barred = list(barred)
         gram, self._count = features @ features.T, len(features)
-        variance = np.diag(gram) / (np.diag(gram).mean() or 1)
-        self._gram = gram / (np.diag(gram).mean() or 1) + np.diag(_NOISE * (variance + 1) / 2)
+        gram /= np.diag(gram).mean() or 1
+        self._gram = gram + _noise(gram)
         # The sum of the weights is one more feature, of great weight.
         self._steep, self._target = self._gram + 100.0, 100.0 * self._count
         self.effort = 0
@@ -87,7 +96,7 @@ class _Search:
 
 
 def match(
-    features: np.ndarray, start: Sequence[int], kept: Sequence[int], barred: Sequence[int] = (), widely: bool = True
+    features: np.ndarray, start: Sequence[int], kept: Sequence[int], barred: Sequence[int] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """As many periods as `start` has, in order, and their whole weights.
 
@@ -96,7 +105,6 @@ def match(
         start: Where the search begins.
         kept: These are among them.
         barred: These are not, unless they are kept or there are too few others.
-        widely: Whether to try other starts too.
     """
     size, search, random = len(start), _Search(features, barred), np.random.default_rng(0)
 
@@ -106,7 +114,7 @@ def match(
         return search.descend(list(dict.fromkeys([*kept, *wanted]))[:count], list(kept), size)
 
     best = descend(start)
-    for _ in range(_RESTARTS * widely):
+    for _ in range(_RESTARTS):
         if search.effort < _MOST_EFFORT:
             best = min(best, descend([period for period in best[1] if random.random() > _SHAKEN]))
     chosen = sorted(best[1])

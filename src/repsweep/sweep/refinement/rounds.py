@@ -10,8 +10,6 @@ from repsweep.aggregation.matching import assign, match
 from repsweep.aggregation.methods import Refined
 from repsweep.store.layout import Reason
 
-_MEMORY = 0.7
-"""The weight of a round's features, against those of the round after it."""
 _HELPED = 0.9
 """A round helps if it brings the score below this share of the best before it."""
 _EXACT = 1e-4
@@ -58,10 +56,9 @@ def conclude(aggregator: Aggregator, method: Refined, rounds: Sequence[Round], n
             : max(len(chosen) // 2, 1)
         ]
         # The first round's designs are far off, and are forgotten as soon as there are others.
-        remembered = enumerate(reversed(rounds[1:] or rounds))
-        features = [_MEMORY ** (age / 2) * p["probe_features"] for age, one in remembered for p in one.probes]
+        features = [p["probe_features"] for one in rounds[1:] or rounds for p in one.probes]
         barred = _leaning(last) if method.storage == "cyclic" else []
-        chosen, weights = match(np.hstack(features), chosen.tolist(), kept, barred, widely=not earlier)
+        chosen, weights = match(np.hstack(features), chosen.tolist(), kept, barred)
         representative = assign(periods.squared_distances, chosen, weights)
         reasons = _reasons(periods.count, chosen, Reason.SUMS)
         reasons[kept] = Reason.SCARCITY
