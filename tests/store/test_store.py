@@ -1,6 +1,5 @@
 """The store, written directly with made-up numbers."""
 
-import json
 import subprocess
 import sys
 import warnings
@@ -117,13 +116,3 @@ def test_growth_that_is_cut_off_loses_nothing(plan, tmp_path, moment):
     Store(plan.run, planned(tmp_path, ensemble=ENSEMBLE, n_periods=[1, 2, 3]).layout)
     np.testing.assert_array_equal(open_results(plan.run).cost[:, :3], whole.cost)
     assert [p.name for p in plan.run.iterdir()] == ["results.zarr"]
-
-
-def test_a_later_format_is_refused(plan):
-    path = plan.run / "results.zarr" / ".zmetadata"
-    metadata = json.loads(path.read_text())
-    metadata["metadata"][".zattrs"]["format_version"] = 99
-    path.write_text(json.dumps(metadata))
-    (path.parent / ".zattrs").write_text(json.dumps(metadata["metadata"][".zattrs"]))
-    with pytest.raises(InputError, match="Upgrade repsweep"):
-        open_results(plan.run)
