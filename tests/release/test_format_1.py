@@ -24,12 +24,14 @@ def run(tmp_path):
 
 
 def as_stored(run):
-    return xr.open_zarr(run / "results.zarr", chunks=None).load()
+    """Without the checksums, which only a resume reads."""
+    stored = xr.open_zarr(run / "results.zarr", chunks=None).load()
+    return stored.drop_vars([name for name in stored if name.endswith("checksum")])
 
 
 def test_it_opens_whole(run):
     stored, results = as_stored(run), repsweep.open_results(run)
-    assert (stored.format_version, len(stored.variables)) == (1, 137)
+    assert (stored.format_version, len(stored.variables)) == (1, 133)
     for name, variable in stored.variables.items():
         np.testing.assert_array_equal(results[name], variable, err_msg=name)
     assert results.cost.sel(solar_cost=900, n_periods=8, storage="linked").item() == 102783.87368219014

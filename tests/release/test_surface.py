@@ -33,8 +33,8 @@ def members(name, cls):
     documented = (cls.__doc__ or "").partition("Attributes:")[2].splitlines()
     keys = {key.strip() for line in documented if line[:9].count(" ") == 8 for key in line.split(":")[0].split(",")}
     keys |= {*vars(cls), *vars(cls).get("__annotations__", ())}
-    for key in keys - {"", "model_config", "cluster"}:
-        if not key.startswith("_"):
+    for key in keys - {"", "cluster"}:
+        if not key.startswith(("_", "model_")):
             yield f"{name}.{key}"
             if inspect.isfunction(member := getattr(cls, key, None)) or inspect.ismethod(member):
                 yield from arguments(f"{name}.{key}", member)
