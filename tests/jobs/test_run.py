@@ -84,12 +84,11 @@ def test_each_kind_of_trouble_fails_alone(tmp_path, client):
     assert "about to do: hang" in (tmp_path / "run" / "logs" / "case-2-0.log").read_text()
 
 
-def test_a_case_that_keeps_killing_its_worker_is_given_up(tmp_path, client):
+def test_a_case_that_keeps_killing_its_worker_is_given_up(tmp_path, doomed_client):
     study = toy_study(tmp_path, model={"nap": 1}, n_periods=[], ensemble={"trouble": ["kill its worker", ""]})
-    results = run(study, tmp_path / "run", client=client)
+    results = run(study, tmp_path / "run", client=doomed_client)
     assert labels(results.status) == [["crashed"], ["optimal"]]
     assert "Its worker died. That happened 4 times" in results.message.values[0, 0]
-    client.wait_for_workers(1, timeout=60)
 
 
 def test_workers_need_no_files_and_get_the_data_once(tmp_path, client, monkeypatch):

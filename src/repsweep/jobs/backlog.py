@@ -17,7 +17,7 @@ _LADDER_SHARE = 0.1
 """Of the whole work, at most this goes to the coarse envelope that comes first."""
 _LONG_POLE = 2
 """A column that would take this many times as long as the rest of the run gets help before others start."""
-_WORTH_A_BUILD = 12
+_WORTH_A_BUILD = 40
 """A slot joins others on a column at once only if it will solve for this many times as long as it compiles."""
 
 

@@ -30,7 +30,8 @@ _LOG_BYTES = 4000
 _WORKER_MB = 200
 """Kept back for the Dask worker itself."""
 _BLOATED_MB = 700
-"""Python keeps much of the memory that a large model took, so a process above this starts afresh."""
+"""Python keeps much of the memory that a model took. A process above this starts afresh for a much smaller one."""
+_MUCH_SMALLER = 0.8
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -64,6 +65,7 @@ class _Child:
 
     def __init__(self, work: bytes, allowance: int) -> None:
         self.timeline: Any = None
+        self.most_steps = 0
         self.busy, self.ready = True, False
         self.verdict: Outcome | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - It lives as long as the process.
@@ -100,6 +102,9 @@ class _Child:
             return self._process.memory_info().rss / 1e6
         except psutil.Error:
             return 0.0
+
+    def is_bloated_for(self, batch: Batch) -> bool:
+        return batch.reduction.n_steps < _MUCH_SMALLER * self.most_steps and self.memory_mb() > _BLOATED_MB
 
     def kill(self, verdict: Outcome | None = None) -> None:
         """End it, with any process that a model started."""
@@ -185,7 +190,7 @@ class Slots(WorkerPlugin):
             child = self._children.get(batch.slot)
             if child is not None:
                 child.busy = True
-        if child and (not child.alive() or (child.timeline != batch.timeline and child.memory_mb() > _BLOATED_MB)):
+        if child and (not child.alive() or child.is_bloated_for(batch)):
             child.kill(Outcome(Status.PENDING))
             self._children.pop(batch.slot).bury()
             child = None
@@ -199,7 +204,7 @@ class Slots(WorkerPlugin):
                 child.ready = True
             if child.timeline != batch.timeline:
                 child.connection.send(batch.reduction)
-                child.timeline = batch.timeline
+                child.timeline, child.most_steps = batch.timeline, max(child.most_steps, batch.reduction.n_steps)
             child.send(case)
             # A solver that keeps to its limit ends by itself. The rest of the allowance is for noticing.
             allowed = 1.1 * self._time_limit + 2
