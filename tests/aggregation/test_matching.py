@@ -10,7 +10,7 @@ def test_distinct_periods_are_found_from_a_start_that_has_only_one_kind():
     rng = np.random.default_rng(0)
     kinds = np.repeat(np.arange(4), [50, 30, 15, 5])
     features = rng.normal(size=(4, 9))[kinds]
-    chosen, weights = match(features - features.mean(axis=0), [0, 1, 2, 3], [])
+    chosen, weights = match(features - features.mean(axis=0), [0, 1, 2, 3], [], widely=True)
     assert (kinds[chosen].tolist(), weights.tolist()) == ([0, 1, 2, 3], [50, 30, 15, 5])
     distances = (kinds[:, None] != kinds).astype(float)
     assert kinds[assign(distances, chosen, weights)].tolist() == kinds.tolist()
@@ -20,9 +20,8 @@ def test_distinct_periods_are_found_from_a_start_that_has_only_one_kind():
 def test_weights_are_whole_and_kept_periods_stay(size):
     features = np.random.default_rng(size).normal(size=(60, 5))
     features -= features.mean(axis=0)
-    chosen, weights = match(features, list(range(size)), [59], barred=[0, 59])
+    chosen, weights = match(features, list(range(size)), [59], widely=True)
     assert (len(set(chosen)), chosen[-1], weights.sum(), weights.min() >= 1) == (size, 59, 60, True)
-    assert (0 in chosen) == (size == 60)
     if size == 12:
         assert np.linalg.norm(weights @ features[chosen]) < 0.1 * np.linalg.norm(5 * features[:12].sum(axis=0))
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import linear_sum_assignment, nnls
 
-_NOISE = 0.02
+_NOISE = 0.005
 """The share of a period's variance that will be different at the next design. It keeps weights even."""
 _CANDIDATES = 3
 _RESTARTS = 6
@@ -22,21 +22,11 @@ _MOST_EFFORT = 60_000
 """Fits, times the periods in each. Many periods match well anyway, and then get a shorter search."""
 
 
-def _noise(gram: np.ndarray) -> np.ndarray:
-    """The covariance of what will be different, about its mean. Equal periods will differ in the same way."""
-    variance = np.diag(gram)
-    equal = variance + variance[:, None] - 2 * gram < 1e-9
-    noise = equal * _NOISE * (variance + 1) / 2
-    noise += noise.mean() - noise.mean(axis=0) - noise.mean(axis=1)[:, None]
-    return noise + 1e-6 * np.eye(len(gram))
-
-
 class _Search:
-    def __init__(self, features: np.ndarray, barred: Sequence[int]) -> None:
-        self._barred = list(barred)
+    def __init__(self, features: np.ndarray) -> None:
         gram, self._count = features @ features.T, len(features)
-        gram /= np.diag(gram).mean() or 1
-        self._gram = gram + _noise(gram)
+        variance = np.diag(gram) / (np.diag(gram).mean() or 1)
+        self._gram = gram / (np.diag(gram).mean() or 1) + np.diag(_NOISE * (variance + 1) / 2)
         # The sum of the weights is one more feature, of great weight.
         self._steep, self._target = self._gram + 100.0, 100.0 * self._count
         self.effort = 0
@@ -61,7 +51,7 @@ class _Search:
         explained = (steep[free] * np.linalg.solve(steep[np.ix_(free, free)], steep[free])).sum(axis=0)
         gain = pull**2 / np.maximum(np.diag(steep) - explained, 1e-12)
         order = np.argsort(-gain, kind="stable")
-        return order[~np.isin(order, chosen + self._barred)][:_CANDIDATES].tolist()
+        return order[~np.isin(order, chosen)][:_CANDIDATES].tolist()
 
     def descend(self, start: list[int], kept: list[int], size: int) -> tuple[float, list[int]]:
         """Drop periods down to a size, and then swap each in turn for as long as that helps."""
@@ -96,27 +86,19 @@ class _Search:
 
 
 def match(
-    features: np.ndarray, start: Sequence[int], kept: Sequence[int], barred: Sequence[int] = ()
+    features: np.ndarray, start: Sequence[int], kept: Sequence[int], widely: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As many periods as `start` has, in order, and their whole weights.
+    """As many periods as `start` has, those in `kept` among them, in order; and their whole weights.
 
-    Args:
-        features: F.
-        start: Where the search begins.
-        kept: These are among them.
-        barred: These are not, unless they are kept or there are too few others.
+    Unless the search is to go `widely`, it only improves on the start.
     """
-    size, search, random = len(start), _Search(features, barred), np.random.default_rng(0)
-
-    def descend(staying: Sequence[int]) -> tuple[float, list[int]]:
-        wanted = sorted([*staying, *random.permutation(len(features)).tolist()], key=lambda period: period in barred)
-        count = max(size, len({*kept, *staying} - {*barred}))
-        return search.descend(list(dict.fromkeys([*kept, *wanted]))[:count], list(kept), size)
-
-    best = descend(start)
-    for _ in range(_RESTARTS):
+    size, search, random = len(start), _Search(features), np.random.default_rng(0)
+    best = search.descend(list(start), list(kept), size)
+    for _ in range(_RESTARTS * widely):
         if search.effort < _MOST_EFFORT:
-            best = min(best, descend([period for period in best[1] if random.random() > _SHAKEN]))
+            staying = [period for period in best[1] if random.random() > _SHAKEN]
+            shaken = list(dict.fromkeys([*kept, *staying, *random.permutation(len(features)).tolist()]))[:size]
+            best = min(best, search.descend(shaken, list(kept), size))
     chosen = sorted(best[1])
     return np.array(chosen), search.whole(chosen)
 

@@ -51,13 +51,9 @@ def probe(bench: Bench, given: Mapping[str, Any]) -> dict[str, Any]:
     cost, closed_cost, sums = year.sums(method.storage)
     target = values.mean(axis=0)
     if method.storage == "cyclic" and year.link_prices.size:
-        # A period that closes on itself is worth something else than within the year. The reduced model says what.
         ordinary = np.delete(np.arange(len(chosen)), design.scarce_periods())
-        # Its marginal values are too erratic to count one by one, so all periods get their mean difference.
-        values = values + _mean_gain(_own_values(design)[ordinary], values[chosen[ordinary]], weights[ordinary])
-        own_costs = _own_costs(design)
-        closed_cost = closed_cost + _mean_gain(own_costs, closed_cost[chosen], weights)
-        closed_cost[chosen] = own_costs / weights
+        values = _as_if_closed(values, _own_values(design), chosen, weights, ordinary)
+        closed_cost = _as_if_closed(closed_cost, _own_costs(design), chosen, weights, np.arange(len(chosen)))
     values, use = values - target, use - use.mean(axis=0)
     earnings = _earnings(values, target * periods.count, design, totals, year.scale)
     cost_error = (closed_cost - (cost if method.storage == "cyclic" else closed_cost).mean()) / year.scale
@@ -126,9 +122,20 @@ def _own_costs(design: Design) -> np.ndarray:
     return np.bincount(lp.columns.step // len(periods[0]) + 1, priced * design.x, len(periods) + 1)[1:]
 
 
-def _mean_gain(weighted: np.ndarray, single: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted mean of what some periods have in the reduced model, less what they have within the year."""
-    return (weighted.sum(axis=0) - weights @ single) / max(weights.sum(), 1)
+def _as_if_closed(
+    values: np.ndarray, own: np.ndarray, chosen: np.ndarray, weights: np.ndarray, known: np.ndarray
+) -> np.ndarray:
+    """A period that closes on itself is worth something else than within the year.
+
+    For the `known` among the chosen, the reduced model's `own` sums say what. Others get their mean difference.
+    """
+    if not known.size:
+        return values
+    each = (own[known].T / weights[known]).T
+    closed = values + np.average(each - values[chosen[known]], axis=0, weights=weights[known])
+    closed[chosen] = values[chosen]
+    closed[chosen[known]] = each
+    return closed
 
 
 def _earnings(

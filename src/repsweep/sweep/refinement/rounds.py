@@ -10,12 +10,13 @@ from repsweep.aggregation.matching import assign, match
 from repsweep.aggregation.methods import Refined
 from repsweep.store.layout import Reason
 
+_MEMORY = 0.7
+"""The weight of a round's features, against those of the round after it."""
 _HELPED = 0.9
 """A round helps if it brings the score below this share of the best before it."""
 _EXACT = 1e-4
 _MOST_ADDED = 3
 _LIGHT = 2
-_LEANING = 0.03
 
 
 class Round(NamedTuple):
@@ -56,9 +57,9 @@ def conclude(aggregator: Aggregator, method: Refined, rounds: Sequence[Round], n
             : max(len(chosen) // 2, 1)
         ]
         # The first round's designs are far off, and are forgotten as soon as there are others.
-        features = [p["probe_features"] for one in rounds[1:] or rounds for p in one.probes]
-        barred = _leaning(last) if method.storage == "cyclic" else []
-        chosen, weights = match(np.hstack(features), chosen.tolist(), kept, barred)
+        remembered = enumerate(reversed(rounds[1:] or rounds))
+        features = [_MEMORY ** (age / 2) * p["probe_features"] for age, one in remembered for p in one.probes]
+        chosen, weights = match(np.hstack(features), chosen.tolist(), kept, widely=not earlier)
         representative = assign(periods.squared_distances, chosen, weights)
         reasons = _reasons(periods.count, chosen, Reason.SUMS)
         reasons[kept] = Reason.SCARCITY
@@ -93,14 +94,6 @@ def _kept(last: Round, reasons: np.ndarray, provisional: bool, closed: bool) -> 
         if new.size and len(added) < _MOST_ADDED and (period := _stand_in(own, event, new, closed)) not in added:
             added.append(period)
     return list(dict.fromkeys([*staying[:1], *added, *staying, *earlier]))
-
-
-def _leaning(last: Round) -> list[int]:
-    """The periods that draw most on stores. Closed on themselves, they would size the system for a need it lacks."""
-    draws = np.array([p["probe_shortfall"] - p["probe_unserved"] for p in last.probes])
-    most = (draws / draws.max(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
-    order = np.argsort(-most, kind="stable")[: int(_LEANING * len(most))]
-    return order[most[order] > 0].tolist()
 
 
 def _events(unserved: np.ndarray) -> list[np.ndarray]:
