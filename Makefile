@@ -2,7 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+
+# Runs and tests start many processes, and each would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-wheel lint docs install
 
@@ -25,11 +28,11 @@ docs: $(VENV)/.lint
 	$(BIN)/mkdocs build --strict --quiet
 
 # From an empty folder, so that nothing of the checkout can stand in for what the wheel lacks.
-test-wheel: $(BIN)/python
+test-wheel:
 	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
-	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" .; \
-	$(BIN)/python -m venv "$$scratch/env"; cd "$$scratch"; \
-	env/bin/python -m pip install --quiet ./*.whl; \
+	$(PYTHON) -m venv "$$scratch/env"; \
+	"$$scratch/env/bin/python" -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" .; cd "$$scratch"; \
+	env/bin/python -m pip install --quiet --no-compile ./*.whl; \
 	env/bin/repsweep demo; \
 	for name in europe eoles energyscope my-data my-model; do env/bin/repsweep init $$name; done; \
 	env/bin/repsweep check my-model.toml

@@ -9,6 +9,13 @@ import pytest
 # Tests run side by side, and so do the solves that they start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+LONGEST = ("test_cluster", "test_run", "test_commands", "test_docs", "test_refined", "test_format_1")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that none is left to run alone at the end."""
+    items.sort(key=lambda item: [*LONGEST, item.path.stem].index(item.path.stem))
+
 
 def pytest_terminal_summary(terminalreporter):
     if os.environ.get("REPSWEEP_NO_SKIPS") and terminalreporter.stats.get("skipped"):

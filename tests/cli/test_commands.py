@@ -82,8 +82,15 @@ def test_the_examples_are_valid(path):
     assert "scenarios" in repr(Study.from_file(path))
 
 
-def test_too_little_land_is_a_plain_infeasible(tmp_path, europe8_folder):
-    (tmp_path / "s.toml").write_text('[model]\nname = "europe"\npotential_factor = 1\n')
+@pytest.mark.parametrize(
+    "timelines",
+    [
+        pytest.param('[benchmark]\nsolve = false\n[[aggregation]]\nmethod = "ward"\nn_periods = 50', id="50 days"),
+        pytest.param("", id="hourly", marks=pytest.mark.slow),
+    ],
+)
+def test_too_little_land_is_a_plain_infeasible(tmp_path, europe8_folder, timelines):
+    (tmp_path / "s.toml").write_text(f'[model]\nname = "europe"\npotential_factor = 1\n{timelines}')
     done = repsweep("run", "s.toml", cwd=tmp_path)
     results = open_results(tmp_path / "runs" / "s")
     assert (done.returncode, labels(results.status), results.solver.item()) == (1, [["infeasible"]], "builtin")

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
-
-from repsweep import open_results
+import zarr
 
 TOY = Path(__file__).with_name("toy.py")
 COMMAND = [sys.executable, "-m", "repsweep"]
@@ -69,7 +68,9 @@ def until(condition, seconds=120):
 
 
 def solved(run):
-    return int((open_results(run).status == 1).sum()) if (run / "results.zarr").is_dir() else 0
+    """Tests poll this, so it reads one array and not the whole store."""
+    store = run / "results.zarr"
+    return int((zarr.open_array(store / "status", mode="r", zarr_format=2)[:] == 1).sum()) if store.is_dir() else 0
 
 
 def labels(status):
