@@ -14,6 +14,7 @@ _BUILD_SECONDS_PER_ENTRY = 5.5e-6
 _GROWTH = 0.26
 """Iterations grow with about this power of the number of steps."""
 _SECONDS_PER_CASE = 0.012
+_LEAST_SECONDS = 1e-4
 _MB_PER_ENTRY = 6e-4
 _MB_PER_PROCESS = 250
 _SLOWER = {"piqp": 15.0, "highs": 30.0, "gurobi": 5.0}
@@ -27,7 +28,8 @@ class Forecast:
     """Estimates for each column of an agenda.
 
     The size of a case gives a first guess. Measurements correct it by their ratio to it, which is
-    interpolated between the sizes that have been measured.
+    interpolated between the sizes that have been measured. Stored cases may come from another machine,
+    so this run's own cases correct the result in turn.
     """
 
     RECALLED = ("status", "solve_seconds", "peak_memory_mb")
@@ -46,13 +48,13 @@ class Forecast:
         self._solve[self._stage == SELECTION] = _SECONDS_TO_SELECT
         self._build[self._stage == SELECTION] = _SECONDS_PER_CASE
         self._memory = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
-        self._seconds, self._count, self._peak = np.zeros((3, len(steps)))
+        self._seconds, self._count, self._stored_seconds, self._stored_count, self._peak = np.zeros((5, len(steps)))
         self.refresh()
 
     @property
     def measured(self) -> bool:
         """Whether any estimate rests on a measurement."""
-        return bool(self._count.any())
+        return any(self._is_measured)
 
     def is_measured(self, column: Column) -> bool:
         """Whether a column's own estimate does."""
@@ -74,28 +76,31 @@ class Forecast:
         solved = (status == Status.OPTIMAL) & np.isfinite(seconds)
         for (name, column), at in self._position.items():
             if name == stage and column < solved.shape[1] and (rows := solved[:, column]).any():
-                self._seconds[at] += seconds[rows, column].sum()
-                self._count[at] += rows.sum()
+                self._stored_seconds[at] += seconds[rows, column].sum()
+                self._stored_count[at] += rows.sum()
                 self._peak[at] = np.fmax.reduce(peak[rows, column], initial=0)
         self.refresh()
 
-    def refresh(self) -> None:
-        """Bring the estimates up to date."""
-        pace, bulk = np.ones((2, len(self._size)))
+    def _corrected(self, guess: np.ndarray, total: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The means where there are any, and elsewhere the guess times their ratio to it."""
+        mean, ratio = total / np.maximum(count, 1), np.ones(len(guess))
         for stage in np.unique(self._stage):
             own = self._stage == stage
-            if not (known := np.flatnonzero(own & (self._count > 0))).size:
-                known = np.flatnonzero((self._stage == MAIN) & (self._count > 0))
+            if not (known := np.flatnonzero(own & (count > 0))).size:
+                known = np.flatnonzero((self._stage == MAIN) & (count > 0))
             if known.size:
                 known = known[np.argsort(self._size[known])]
-                ratio = self._seconds[known] / self._count[known] / self._solve[known]
-                pace[own] = np.interp(self._size[own], self._size[known], ratio)
-                bulk[own] = np.interp(self._size[own], self._size[known], self._peak[known] / self._memory[known])
-        measured = self._count > 0
-        self._is_measured = measured.tolist()
-        solve = np.where(measured, self._seconds / np.maximum(self._count, 1), pace * self._solve)
+                ratio[own] = np.interp(self._size[own], self._size[known], mean[known] / guess[known])
+        return np.where(count > 0, mean, ratio * guess)
+
+    def refresh(self) -> None:
+        """Bring the estimates up to date."""
+        recalled = np.maximum(self._corrected(self._solve, self._stored_seconds, self._stored_count), _LEAST_SECONDS)
+        solve = self._corrected(recalled, self._seconds, self._count)
+        self._is_measured = (self._count + self._stored_count > 0).tolist()
+        memory = np.maximum(self._corrected(self._memory, self._peak, self._peak > 0), self._memory)
         self._case_seconds = (solve + self._builds_per_case * self._build).tolist()
-        self._case_mb = np.where(self._peak > 0, _ROOM * self._peak, np.maximum(bulk, 1) * self._memory).tolist()
+        self._case_mb = np.where(self._peak > 0, _ROOM * self._peak, memory).tolist()
 
     def seconds(self, column: Column) -> float:
         """One case, on one core."""
