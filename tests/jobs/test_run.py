@@ -196,6 +196,7 @@ def test_a_full_disk_stops_the_run_and_marks_nothing_wrongly(tmp_path):
     assert_same_results(run(study, tmp_path / "run"), run(study, tmp_path / "calm"))
 
 
+@pytest.mark.slow
 def test_ten_thousand_cases(tmp_path):
     """With no imports allowed and the plant at its limit, presolve alone solves each case."""
     prices = np.arange(1.0, 5001)

@@ -130,6 +130,7 @@ def test_a_design_that_is_just_large_enough_can_be_operated_on_other_days(folder
     assert other.cost < Solver(lp, "builtin").solve(np.append(cost, lost)).objective + constant < 2 * other.cost
 
 
+@pytest.mark.slow
 def test_auto_takes_the_built_in_solver_although_the_year_makes_its_border_wide(folders):
     p = EnergyScope.parameters()
     inputs = EnergyScope().prepare(read(folders / "CO_2035"), p)

@@ -72,6 +72,7 @@ def test_vectors_are_single_fused_instructions():
     assert len(re.findall(packed, subtract.inspect_asm(subtract.signatures[0]))) >= 4
 
 
+@pytest.mark.slow
 def test_a_processor_without_vector_extensions_gets_the_same_answer():
     program = (
         "from support.random_lp import random_lp\n"

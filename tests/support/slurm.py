@@ -57,7 +57,7 @@ def _settings(folder, ports):
         "PreemptMode": "REQUEUE",
         "SchedulerParameters": "sched_interval=1,batch_sched_delay=0,bf_interval=1",
         "KillWait": 5,
-        "ReturnToService": 2,
+        "ReturnToService": 1,  # A node that a test takes down stays down until the test resumes it.
         "MinJobAge": 7200,
     }
     lines = [f"{key}={value}" for key, value in general.items()]
