@@ -49,6 +49,7 @@ class Forecast:
         self._build[self._stage == SELECTION] = _SECONDS_PER_CASE
         self._memory = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
         self._seconds, self._count, self._stored_seconds, self._stored_count, self._peak = np.zeros((5, len(steps)))
+        self._recalled = self._solve
         self.refresh()
 
     @property
@@ -79,6 +80,8 @@ class Forecast:
                 self._stored_seconds[at] += seconds[rows, column].sum()
                 self._stored_count[at] += rows.sum()
                 self._peak[at] = np.fmax.reduce(peak[rows, column], initial=0)
+        recalled = self._corrected(self._solve, self._stored_seconds, self._stored_count)
+        self._recalled = np.maximum(recalled, _LEAST_SECONDS)
         self.refresh()
 
     def _corrected(self, guess: np.ndarray, total: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -95,8 +98,7 @@ class Forecast:
 
     def refresh(self) -> None:
         """Bring the estimates up to date."""
-        recalled = np.maximum(self._corrected(self._solve, self._stored_seconds, self._stored_count), _LEAST_SECONDS)
-        solve = self._corrected(recalled, self._seconds, self._count)
+        solve = self._corrected(self._recalled, self._seconds, self._count)
         self._is_measured = (self._count + self._stored_count > 0).tolist()
         memory = np.maximum(self._corrected(self._memory, self._peak, self._peak > 0), self._memory)
         self._case_seconds = (solve + self._builds_per_case * self._build).tolist()
