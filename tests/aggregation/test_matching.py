@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from repsweep.aggregation.matching import assign, match
-from repsweep.sweep.ensemble import Ensemble
-from repsweep.sweep.refinement.scenarios import beyond, pick_probes
+from repsweep.sweep.planning.probe_scenarios import beyond, pick_probes
+from repsweep.sweep.reading.ensemble import Ensemble
 
 
 def test_distinct_periods_are_found_from_a_start_that_has_only_one_kind():

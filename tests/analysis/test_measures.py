@@ -7,7 +7,7 @@ from support.studies import toy_study
 
 from repsweep import InputError, Study, analysis
 from repsweep.status import Status
-from repsweep.sweep.plan import make_plan
+from repsweep.sweep.planning.plan import make_plan
 
 TEN_DAYS = {"a": np.repeat(np.arange(1.0, 11), 24), "b": np.ones(240)}
 

@@ -1,8 +1,8 @@
 from support.stores import europe_plan
 
 from repsweep.jobs.backlog import Backlog
-from repsweep.sweep.agenda import Agenda
-from repsweep.sweep.forecast import Forecast
+from repsweep.sweep.scheduling.agenda import Agenda
+from repsweep.sweep.scheduling.forecast import Forecast
 
 
 def test_a_coarse_envelope_then_the_benchmarks_then_ever_shorter_cases(tmp_path):

@@ -1,8 +1,11 @@
 """Whole runs with timelines that workers choose, that a user's method chooses, and that have their own benchmark."""
 
+from importlib.metadata import version
+
 import numpy as np
 import pandas as pd
 import pytest
+import tsam
 from support.folders import system
 from support.studies import toy_study
 
@@ -48,6 +51,31 @@ def test_kmedoids_runs_on_workers_once_and_a_method_plugs_in(tmp_path, client, m
     (tmp_path / "blocks.py").write_text(METHOD.replace("+ self.shift", "+ 2"))
     with pytest.raises(InputError, match="now chooses other periods"):
         run(own)
+
+
+@pytest.mark.parametrize("options", [{}, {"representation": "mean", "extremes": "peak_demand", "rescale": True}])
+def test_a_library_that_clusters_otherwise_leaves_stored_timelines_as_they_are(tmp_path, client, monkeypatch, options):
+    def run(folder, *prices):
+        aggregation = [{"method": "kmeans", "n_periods": 2, **options}]
+        load = {"here": np.append(LOAD["here"], [2.0] * 5)}
+        study = toy_study(tmp_path, load, aggregation=aggregation, ensemble={"price": list(prices)})
+        return repsweep.run(study, tmp_path / folder, client=client)
+
+    expected, _ = run("whole", 1, 2), run("widened", 1)
+    monkeypatch.setattr("repsweep.aggregation.methods.kmeans", lambda *_: np.arange(7) % 2)
+    assert not run("new", 1).period_map.equals(expected.period_map)
+    widened = run("widened", 1, 2)
+    for name in ("period_source", "period_weight", "period_map", "cost"):
+        np.testing.assert_array_equal(widened[name], expected[name])
+
+
+def test_a_tsam_that_gives_other_values_is_refused_by_its_version(tmp_path, client, monkeypatch):
+    study = toy_study(tmp_path, LOAD, aggregation=[{"method": "tsam", "n_periods": 2}])
+    repsweep.run(study, tmp_path / "run", client=client)
+    repsweep.run(study, tmp_path / "run", client=client)
+    monkeypatch.setattr(tsam, "aggregate", lambda frame, *a, real=tsam.aggregate, **k: real(1.05 * frame, *a, **k))
+    with pytest.raises(InputError, match=f"other periods than tsam {version('tsam')} did"):
+        repsweep.run(study, tmp_path / "run", client=client)
 
 
 def test_integer_sizes_go_to_highs(tmp_path, client):

@@ -6,7 +6,7 @@ from support.studies import toy_study
 from repsweep import Study, open_results
 from repsweep.status import Status
 from repsweep.store.writer import Store
-from repsweep.sweep.plan import make_plan
+from repsweep.sweep.planning.plan import make_plan
 
 
 def planned(folder, **study):

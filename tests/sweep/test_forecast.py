@@ -3,9 +3,9 @@ import pytest
 from support.stores import europe_plan
 
 from repsweep.status import Status
-from repsweep.sweep.agenda import Agenda
 from repsweep.sweep.case import MAIN, Key, Outcome
-from repsweep.sweep.forecast import Forecast
+from repsweep.sweep.scheduling.agenda import Agenda
+from repsweep.sweep.scheduling.forecast import Forecast
 
 
 @pytest.mark.parametrize("pace", [1 / 3, 3])

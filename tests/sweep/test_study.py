@@ -3,8 +3,8 @@ import pytest
 from support.studies import toy_study
 
 from repsweep import InputError, Study
-from repsweep.sweep.plan import make_plan
-from repsweep.sweep.study import spec_of
+from repsweep.sweep.planning.plan import make_plan
+from repsweep.sweep.reading.study import spec_of
 
 MODEL = {"name": "europe", "data": "synthetic"}
 
@@ -114,6 +114,19 @@ def test_a_sample_is_seeded_and_has_one_point_in_each_slice(method):
     assert rows(1) == rows(1) != rows(2)
     slices = ((np.array(rows(1)) - [0.5, 800]) / [0.4, 400] * 16).astype(int)
     assert np.sort(slices, axis=0).T.tolist() == [list(range(16))] * 2
+
+
+@pytest.mark.parametrize(
+    ("method", "rows"),
+    [
+        ("latin_hypercube", [(0.511412, 936.733), (0.755531, 1174.879)]),
+        ("sobol", [(0.66398, 1185.648), (0.788765, 843.01)]),
+    ],
+)
+def test_a_sample_has_the_points_that_stored_runs_have(method, rows):
+    """If SciPy drew others, every finished case of a sample would count as missing."""
+    ranges = {"wind_cost": {"from": 800, "to": 1200}, "vre_share": {"from": 0.5, "to": 0.9}}
+    assert spec(ensemble={"sample": {"method": method, "n_samples": 2, **ranges}}).ensemble.rows == rows
 
 
 def test_named_scenarios_combine_with_lists(tmp_path):

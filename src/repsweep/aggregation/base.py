@@ -94,6 +94,11 @@ class Clustering(Options):
                 if others.size and self.representation == "mean":
                     representative[others] = periods.nearest_to_centroid(others)
                 representative[extreme] = extreme
+        return self.restore(aggregator, representative)
+
+    def restore(self, aggregator: Aggregator, representative: np.ndarray) -> Reduction:
+        """The reduction with just these representatives, such as a store has them."""
+        periods = self.periods(aggregator)
         reduction = periods.reduction(representative, self.storage)
         if self.representation == "mean":
             group = np.full(aggregator.inputs.n_steps, -1, np.int32)

@@ -29,8 +29,8 @@ def run(
     """Run or resume a study here."""
     from repsweep.jobs import run as running
     from repsweep.jobs.pool import connected
-    from repsweep.sweep.plan import default_run
-    from repsweep.sweep.study import Study
+    from repsweep.sweep.planning.plan import default_run
+    from repsweep.sweep.reading.study import Study
 
     study = Study.from_file(study_file)
     folder = out or default_run(study)
@@ -64,8 +64,8 @@ def submit(
 ) -> None:
     """Hand a study to SLURM, and return."""
     from repsweep.jobs.slurm import submission
-    from repsweep.sweep.plan import default_run
-    from repsweep.sweep.study import Study
+    from repsweep.sweep.planning.plan import default_run
+    from repsweep.sweep.reading.study import Study
 
     study = Study.from_file(study_file)
     folder = out or default_run(study)

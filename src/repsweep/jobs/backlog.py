@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import MAIN, PROBE, SELECTION, Key
-from repsweep.sweep.forecast import Forecast
+from repsweep.sweep.scheduling.agenda import Agenda, Column
+from repsweep.sweep.scheduling.forecast import Forecast
 
 _BATCH_SECONDS = 0.5
 """Short cases travel together up to this, which is also the most finished work that an interrupt can lose."""

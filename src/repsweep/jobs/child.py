@@ -28,7 +28,7 @@ def serve(connection: Connection, allowance: int) -> None:
     """
     from repsweep.aggregation.reduction import Reduction
     from repsweep.solver.solve import prepare
-    from repsweep.sweep.session import Session
+    from repsweep.sweep.solving.session import Session
 
     try:
         work = pickle.loads(connection.recv_bytes())

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from repsweep.status import Status
 
 if TYPE_CHECKING:
-    from repsweep.sweep.plan import Plan
+    from repsweep.sweep.planning.plan import Plan
 
 
 def duration(seconds: float) -> str:

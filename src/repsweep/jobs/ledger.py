@@ -14,9 +14,9 @@ from repsweep.jobs.backlog import Backlog
 from repsweep.jobs.files import log_path
 from repsweep.status import Status
 from repsweep.store.writer import Store
-from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import Key, Outcome
-from repsweep.sweep.forecast import Forecast
+from repsweep.sweep.scheduling.agenda import Agenda, Column
+from repsweep.sweep.scheduling.forecast import Forecast
 
 _SOONEST_WRITE_SECONDS = 1.0
 _MOST_STRIKES = 4

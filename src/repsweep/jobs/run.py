@@ -18,9 +18,9 @@ from repsweep.jobs.pool import Pool
 from repsweep.status import Status
 from repsweep.store.results import open_results
 from repsweep.store.writer import Store, stored_layout
-from repsweep.sweep.agenda import Agenda
-from repsweep.sweep.plan import default_run, make_plan
-from repsweep.sweep.study import Study
+from repsweep.sweep.planning.plan import default_run, make_plan
+from repsweep.sweep.reading.study import Study
+from repsweep.sweep.scheduling.agenda import Agenda
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -15,9 +15,9 @@ from repsweep.model.instance import Instance
 from repsweep.model.parameters import Watched, field_of
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
-from repsweep.sweep.plan import examine
-from repsweep.sweep.study import Spec, Study, spec_of
-from repsweep.sweep.trial import first_parameters
+from repsweep.sweep.planning.plan import examine
+from repsweep.sweep.planning.trial import first_parameters
+from repsweep.sweep.reading.study import Spec, Study, spec_of
 
 _DAYS = 7
 _EQUAL = 1e-6
@@ -41,19 +41,19 @@ def self_tests(study: Study) -> Iterator[Verdict]:
     length = min(max(round(24 / inputs.step_hours), 2), inputs.n_steps)
     periods = timelines[0].aggregator.periods(length * inputs.step_hours)
     day = periods.nearest_to_centroid(np.arange(periods.count)) * length + np.arange(length)
-    bench = _Bench(spec, inputs.at(np.tile(day, _DAYS)), length)
+    week = _Week(spec, inputs.at(np.tile(day, _DAYS)), length)
     with spec.source.blamed():
-        yield from _weights(bench)
-        yield _durations(bench)
-        yield _identical_days(bench)
+        yield from _weights(week)
+        yield _durations(week)
+        yield _identical_days(week)
         read = set(trial.structural)
-        instance, watched = bench.days([0] * _DAYS), Watched(bench.parameters, read)
+        instance, watched = week.days([0] * _DAYS), Watched(week.parameters, read)
         instance.cost(watched)  # type: ignore[arg-type]
     idle = [f"Neither `build` nor `cost` reads {name}." for name in spec.ensemble.names if field_of(name) not in read]
     yield Verdict("Every swept parameter reaches the model", "note" if idle else "ok", idle)
 
 
-class _Bench:
+class _Week:
     """Builds a model on a week of identical days."""
 
     def __init__(self, spec: Spec, inputs: Inputs, length: int) -> None:
@@ -73,11 +73,11 @@ class _Bench:
         return solution.status, solution.objective + constant
 
 
-def _weights(bench: _Bench) -> Iterator[Verdict]:
+def _weights(week: _Week) -> Iterator[Verdict]:
     """Two identical days, of which one occurs six times as often."""
-    instance = bench.days([0] * (_DAYS - 1) + [1])
-    lp, ratio, (cost, _) = instance.constraints, _DAYS - 1, instance.cost(bench.parameters)
-    day = np.where(lp.columns.step >= 0, lp.columns.step // bench.length, -1)
+    instance = week.days([0] * (_DAYS - 1) + [1])
+    lp, ratio, (cost, _) = instance.constraints, _DAYS - 1, instance.cost(week.parameters)
+    day = np.where(lp.columns.step >= 0, lp.columns.step // week.length, -1)
     paid = [np.bincount(lp.columns.kind, abs(cost) * (day == own)) for own in (0, 1)]
     wrong = np.flatnonzero(~np.isclose(paid[0], ratio * paid[1], _EQUAL, 0))
     names = {instance.column_name(int(np.argmax(lp.columns.kind == kind))) for kind in wrong}
@@ -96,7 +96,7 @@ def _weights(bench: _Bench) -> Iterator[Verdict]:
         abs(np.nan_to_num(b, posinf=0, neginf=0)) for b in (lp.row_lower, lp.row_upper)
     )
     # A period's first step may lack a row, so only later ones are compared.
-    later = [(lp.rows.step // bench.length == own) & (lp.rows.step % bench.length > 0) for own in (0, 1)]
+    later = [(lp.rows.step // week.length == own) & (lp.rows.step % week.length > 0) for own in (0, 1)]
     first, second = (np.bincount(lp.rows.kind, size * own) for own in later)
     rows = [int(np.argmax(lp.rows.kind == kind)) for kind in np.flatnonzero(~np.isclose(first, second, _EQUAL, 0))]
     findings = [
@@ -119,10 +119,10 @@ def _levels(instance: Instance) -> dict[str, float]:
     return found
 
 
-def _durations(bench: _Bench) -> Verdict:
+def _durations(week: _Week) -> Verdict:
     """The same steps, twice as long."""
-    slower = replace(bench.inputs, step_hours=2 * bench.inputs.step_hours)
-    short, long = (_levels(bench.days([0] * _DAYS, inputs=inputs)) for inputs in (bench.inputs, slower))
+    slower = replace(week.inputs, step_hours=2 * week.inputs.step_hours)
+    short, long = (_levels(week.days([0] * _DAYS, inputs=inputs)) for inputs in (week.inputs, slower))
     findings = [
         f"The constraint {name} carries a level from step to step, but ignores timeline.duration. It will be wrong "
         "with coarse or fine steps. Use repsweep.add_storage, which also links periods."
@@ -132,14 +132,14 @@ def _durations(bench: _Bench) -> Verdict:
     return Verdict("Storage levels move by each step's duration", "FAILED" if findings else "ok", findings)
 
 
-def _identical_days(bench: _Bench) -> Verdict:
+def _identical_days(week: _Week) -> Verdict:
     test = "Identical days give the benchmark's cost from one day"
-    status, full = bench.solve(bench.on(Reduction.first(bench.inputs.n_steps)))
+    status, full = week.solve(week.on(Reduction.first(week.inputs.n_steps)))
     if status != Status.OPTIMAL:
         return Verdict(test, "note", [f"It could not be tested, as a week of one day is {status.label}."])
     findings, outcome = [], "ok"
     for storage in ("cyclic", "linked"):
-        status, cost = bench.solve(bench.days([0] * _DAYS, storage))
+        status, cost = week.solve(week.days([0] * _DAYS, storage))
         if status != Status.OPTIMAL:
             findings.append(f"With {storage} storage, one day is {status.label}.")
         elif abs(cost - full) > _EQUAL * abs(full):

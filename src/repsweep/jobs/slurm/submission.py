@@ -10,8 +10,8 @@ from repsweep.jobs.display import Display, duration
 from repsweep.jobs.run import held
 from repsweep.jobs.slurm import commands
 from repsweep.jobs.slurm.scripts import Scripts, resolve
-from repsweep.sweep.plan import make_plan
-from repsweep.sweep.study import Study, spec_of
+from repsweep.sweep.planning.plan import make_plan
+from repsweep.sweep.reading.study import Study, spec_of
 
 _DRIVER_OUTLIVES = 4
 """Workers end with their driver, so by default it asks for this many times their walltime, if it may."""

@@ -17,7 +17,7 @@ from repsweep.errors import RepsweepError
 from repsweep.jobs import files
 from repsweep.jobs.slurm import commands
 from repsweep.jobs.slurm.scripts import Scripts
-from repsweep.sweep.site import SlurmSettings
+from repsweep.sweep.reading.site import SlurmSettings
 
 _MOST_BARREN = 10
 """Drivers in a row that died early and stored nothing."""
@@ -75,7 +75,7 @@ def _drive(scripts: Scripts, order: dict[str, Any]) -> int:
     from repsweep.jobs.run import drive, held
     from repsweep.jobs.slurm.pool import Handover, slurm_pool
     from repsweep.store.results import open_results
-    from repsweep.sweep.study import Study
+    from repsweep.sweep.reading.study import Study
 
     run, start, proven = scripts.run, time.monotonic(), False
 

@@ -14,8 +14,8 @@ from scipy import sparse
 
 from repsweep.errors import InputError
 from repsweep.solver.problem import Constraints
-from repsweep.sweep.bench import Bench, Unsolved
-from repsweep.sweep.refinement.operation import Design, Operation, find_design, operate
+from repsweep.sweep.solving.refinement.operation import Design, Operation, find_design, operate
+from repsweep.sweep.solving.workspace import Unsolved, Workspace
 
 N_FEATURES = 48
 """Only this many principal components are stored."""
@@ -29,22 +29,22 @@ _FULL_PRICE = 40.0
 """In the score, lost load costs this many times its price in the operation: about a value of lost load."""
 
 
-def probe(bench: Bench, given: Mapping[str, Any]) -> dict[str, Any]:
+def probe(workspace: Workspace, given: Mapping[str, Any]) -> dict[str, Any]:
     """Solve the scenario on a round's periods, operate the design, and describe every period by its features."""
     method = given["method"]
-    periods = method.periods(bench.aggregator)
-    representative = method.periods_of(bench.aggregator, given["map"])
+    periods = method.periods(workspace.aggregator)
+    representative = method.periods_of(workspace.aggregator, given["map"])
     chosen, weights = np.unique(representative, return_counts=True)
-    design = find_design(bench, bench.compiled(method.represent(bench.aggregator, representative)))
-    totals = _totals(bench, design)
+    design = find_design(workspace, workspace.compiled(method.represent(workspace.aggregator, representative)))
+    totals = _totals(workspace, design)
     response = (
         given["response"] if given["response"] is not None else np.full(given["shapes"]["probe_response"], np.nan)
     )
     if given["responds"] and np.isnan(response).all():
         for at, members in enumerate(totals):
             with suppress(Unsolved):
-                response[at, : len(design.sizes) + len(design.policy_prices)] = _response(bench, design, members)
-    operation = operate(bench, design, given["found_on"])
+                response[at, : len(design.sizes) + len(design.policy_prices)] = _response(workspace, design, members)
+    operation = operate(workspace, design, given["found_on"])
     year = _Year(operation, periods.length, periods.count)
 
     values, use = year.marginal_values(), year.use(operation.instance.rows(operation.instance.model.policy_limits))
@@ -88,13 +88,13 @@ def _own_values(design: Design) -> np.ndarray:
     return _marginal_values(design.instance.constraints, design.y, design.sizes, len(periods[0]), len(periods))
 
 
-def _totals(bench: Bench, design: Design) -> list[np.ndarray]:
+def _totals(workspace: Workspace, design: Design) -> list[np.ndarray]:
     """For the quantities that earn most in operation, which sizes belong to each."""
     found, sizes = [], design.sizes
-    for quantity in bench.quantities:
+    for quantity in workspace.quantities:
         with suppress(InputError):  # It is not linear.
             found.append(
-                design.instance.output_vector(bench.parameters, quantity.output, quantity.selection)[0][sizes] != 0
+                design.instance.output_vector(workspace.parameters, quantity.output, quantity.selection)[0][sizes] != 0
             )
     spent = design.cost[sizes] * design.x[sizes]
     earned = np.minimum(_own_values(design).sum(axis=0) * design.x[sizes], spent)
@@ -102,14 +102,14 @@ def _totals(bench: Bench, design: Design) -> list[np.ndarray]:
     return sorted(found, key=lambda members: -(earned @ members))[:N_TOTALS]
 
 
-def _response(bench: Bench, design: Design, members: np.ndarray) -> np.ndarray:
+def _response(workspace: Workspace, design: Design, members: np.ndarray) -> np.ndarray:
     """How the sizes and the policy prices move when a total gets cheaper.
 
     The Hessian is symmetric, so an error e in the marginal values moves that total by the share response · e.
     """
     cost, own = design.cost.copy(), design.sizes[members]
     cost[own] *= 1 - _DISCOUNT
-    solution = bench.solve("With one technology cheaper", design.instance.constraints, cost)
+    solution = workspace.solve("With one technology cheaper", design.instance.constraints, cost)
     moved = design._replace(x=solution.x, y=solution.y)
     change = np.append((moved.x - design.x)[design.sizes], moved.policy_prices - design.policy_prices)
     return change / (_DISCOUNT * design.cost[own] @ design.x[own])

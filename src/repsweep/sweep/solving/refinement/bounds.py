@@ -11,8 +11,8 @@ from scipy import sparse
 from repsweep.model.instance import Instance
 from repsweep.solver.check import ACCEPTED, Checker, priced
 from repsweep.solver.problem import Constraints, Labels
-from repsweep.sweep.bench import Bench, Unsolved
-from repsweep.sweep.refinement.operation import Operation, find_design, operate
+from repsweep.sweep.solving.refinement.operation import Operation, find_design, operate
+from repsweep.sweep.solving.workspace import Unsolved, Workspace
 
 _MARGINS = (0.005, 0.02, 0.1)
 _POLICY_MARGIN = 5
@@ -20,22 +20,22 @@ _POLICY_MARGIN = 5
 _MOST_SCARCE = 4
 
 
-def bounds(bench: Bench, given: Mapping[str, Any]) -> dict[str, Any]:
+def bounds(workspace: Workspace, given: Mapping[str, Any]) -> dict[str, Any]:
     """From above, the cost of a design with a small margin that meets every constraint; from below, a relaxation's.
 
     A bound that was not found is infinite.
     """
     method, chosen = given["method"], np.unique(given["map"])
     reduced, length = (
-        bench.compiled(method.represent(bench.aggregator, given["map"])),
-        method.periods(bench.aggregator).length,
+        workspace.compiled(method.represent(workspace.aggregator, given["map"])),
+        method.periods(workspace.aggregator).length,
     )
-    checker, upper, lower = Checker(bench.compiled(None).constraints), np.inf, -np.inf
+    checker, upper, lower = Checker(workspace.compiled(None).constraints), np.inf, -np.inf
     operations: list[Operation] = []
     for margin in _MARGINS:
         try:
-            design = find_design(bench, reduced, _with_margin(reduced, margin))
-            operations.append(operate(bench, design, given["found_on"]))
+            design = find_design(workspace, reduced, _with_margin(reduced, margin))
+            operations.append(operate(workspace, design, given["found_on"]))
         except Unsolved:
             if not operations and margin == _MARGINS[-1]:
                 raise
@@ -46,7 +46,7 @@ def bounds(bench: Bench, given: Mapping[str, Any]) -> dict[str, Any]:
             break
     with suppress(Unsolved):
         lp, cost, constant = _relaxation(operations[0], length, np.concatenate([scarce - 1, scarce, scarce + 1]))
-        lower = bench.solve("The relaxation", lp, cost).objective + constant
+        lower = workspace.solve("The relaxation", lp, cost).objective + constant
     return {"cost_lower_bound": lower, "cost_upper_bound": upper}
 
 

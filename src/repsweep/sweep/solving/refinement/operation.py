@@ -8,7 +8,7 @@ import numpy as np
 from repsweep.model import variants
 from repsweep.model.instance import Instance
 from repsweep.solver.problem import Constraints
-from repsweep.sweep.bench import Bench
+from repsweep.sweep.solving.workspace import Workspace
 
 _ABOVE_MEAN, _ABOVE_RUNNING = 5.0, 1.5
 """Lost load costs this many times the mean price, and the dearest supply. At its full price it swamps every sum."""
@@ -78,25 +78,25 @@ class Operation(NamedTuple):
     total: float
 
 
-def find_design(bench: Bench, reduced: Instance, constraints: Constraints | None = None) -> Design:
+def find_design(workspace: Workspace, reduced: Instance, constraints: Constraints | None = None) -> Design:
     """The optimum of a reduced model, or of a variant of its constraints."""
-    cost, _ = reduced.cost(bench.parameters)
-    solution = bench.solve("On the chosen periods", constraints or reduced.constraints, cost)
+    cost, _ = reduced.cost(workspace.parameters)
+    solution = workspace.solve("On the chosen periods", constraints or reduced.constraints, cost)
     return Design(reduced, solution.x, solution.y, cost)
 
 
-def operate(bench: Bench, design: Design, found_on: Mapping[str, Any]) -> Operation:
+def operate(workspace: Workspace, design: Design, found_on: Mapping[str, Any]) -> Operation:
     """Hold the sizes that a re-dispatch would hold."""
-    full, price = bench.compiled(None), design.lost_load_price()
-    (cost, constant), hours = full.cost(bench.parameters), np.array(full.timeline.weight)
+    full, price = workspace.compiled(None), design.lost_load_price()
+    (cost, constant), hours = full.cost(workspace.parameters), np.array(full.timeline.weight)
     balances, policies = full.rows(full.model.demand_balances), full.rows(full.model.policy_limits)
     step = full.constraints.rows.step[balances]
     sizes = {name: design.x.item(column) for name, column in design.instance.design.items()}
-    lp = full.holding(variants.with_lost_load(full.constraints, balances), sizes, found_on, bench.parameters)
+    lp = full.holding(variants.with_lost_load(full.constraints, balances), sizes, found_on, workspace.parameters)
     lp, priced, charge = variants.with_rows_priced(
         lp, np.append(cost, price * hours[step]), policies, design.policy_prices
     )
-    solution = bench.solve("With its design on the full series", lp, priced)
+    solution = workspace.solve("With its design on the full series", lp, priced)
     x, lost = np.split(solution.x, [len(cost)])
     solution.y[policies] = design.policy_prices
     lost = hours * np.bincount(step, variants.without_noise(lp, balances, lost), len(hours))

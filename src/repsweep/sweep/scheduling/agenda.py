@@ -8,10 +8,10 @@ import numpy as np
 from repsweep.aggregation.reduction import Reduction
 from repsweep.model.instance import DESIGN
 from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, PROBE, REDISPATCH, SELECTION, Case, Key
-from repsweep.sweep.choices import STAGES, Choices, Stored, whole_numbers
-from repsweep.sweep.description import describe_one, padded
-from repsweep.sweep.plan import Plan
-from repsweep.sweep.selections import CHOICE, LAST_ROUND, decided
+from repsweep.sweep.planning.description import describe_one, padded
+from repsweep.sweep.planning.plan import Plan
+from repsweep.sweep.planning.selections import CHOICE, LAST_ROUND, decided
+from repsweep.sweep.scheduling.selections import STAGES, SelectionCases, Stored, whole_numbers
 
 Column = tuple[str, int]
 """A stage, and a position along its second dimension. Its cases share a timeline."""
@@ -31,7 +31,7 @@ class Agenda:
     def __init__(self, plan: Plan) -> None:
         self.plan, self._layout = plan, plan.layout
         self._undecided = plan.selections.undecided
-        self._choices = Choices(plan)
+        self._selections = SelectionCases(plan)
         benchmarks = {t.wanted.variant: at for at, t in plan.timelines.items() if t.wanted.options is None}
         self._benchmark = {at: benchmarks.get(t.wanted.variant, -1) for at, t in plan.timelines.items()}
         # Columns that work on the same full series share one reduction, and so one compiled model.
@@ -51,7 +51,7 @@ class Agenda:
         if stage == NEAR_OPTIMAL:
             return self._layout.labels("extreme_timeline")[column]
         if stage in STAGES:
-            return self._choices.timeline[column]
+            return self._selections.timeline[column]
         return self._benchmark[column] if stage == REDISPATCH else column
 
     def _reduction(self, stage: str, column: int) -> Reduction:
@@ -81,13 +81,13 @@ class Agenda:
     def needs(self, key: Key) -> list[Key]:
         """The cases that must have ended before this one can start."""
         if key.stage in STAGES:
-            return self._choices.needs(key)
+            return self._selections.needs(key)
         if key.stage == NEAR_OPTIMAL:
             return [Key(MAIN, key.row, self._solved_on(key.stage, key.column))]
         if self.has_fixed_sizes((key.stage, key.column)):
             return [Key(MAIN, *key.cell), Key(REDISPATCH, key.row, self._benchmark[key.column])]
         if key.stage == MAIN and (selection := self._undecided.get(key.column)) is not None:
-            return [self._choices.last(selection)]
+            return [self._selections.last(selection)]
         return []
 
     def does_without(self, need: Key) -> bool:
@@ -107,7 +107,7 @@ class Agenda:
         if not stored(key.stage, key.cell, "selection_final"):
             return [], []
         found = stored(key.stage, key.cell, "selection_map")
-        representative, needless = whole_numbers(found), self._choices.after(key)
+        representative, needless = whole_numbers(found), self._selections.after(key)
         revisions: list[Revision] = [(self._layout.stages[k.stage].key("in_study"), k.cell, False) for k in needless]
         revisions += [(LAST_ROUND, key.column, key.row), (CHOICE, key.column, padded(representative, len(found), -1))]
         for at in [at for at, selection in self._undecided.items() if selection == key.column]:
@@ -121,7 +121,7 @@ class Agenda:
     def case(self, key: Key, stored: Stored) -> Case:
         """What a worker needs to solve it."""
         if key.stage in STAGES:
-            return self._choices.case(key, stored)
+            return self._selections.case(key, stored)
         ensemble, needs = self.plan.ensemble, self.needs(key)
         timeline = self.plan.timelines[self._solved_on(key.stage, key.column)].wanted
 

@@ -10,11 +10,11 @@ from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model
 from repsweep.model.instance import DESIGN
 from repsweep.store.layout import BENCHMARK, Fixed, Layout, Stage, Variable
-from repsweep.sweep import resume
 from repsweep.sweep.case import NEAR_OPTIMAL, REDISPATCH
-from repsweep.sweep.ensemble import Ensemble
-from repsweep.sweep.settings import NearOptimalSettings, RedispatchSettings
-from repsweep.sweep.trial import Trial
+from repsweep.sweep.planning import resume
+from repsweep.sweep.planning.trial import Trial
+from repsweep.sweep.reading.ensemble import Ensemble
+from repsweep.sweep.reading.settings import NearOptimalSettings, RedispatchSettings
 
 
 class Followup(NamedTuple):

@@ -9,15 +9,15 @@ from repsweep.errors import InputError
 from repsweep.model.base import Model
 from repsweep.model.instance import DESIGN
 from repsweep.store.layout import Fixed, Layout, Stage, Variable
-from repsweep.sweep import resume
 from repsweep.sweep.case import BOUNDS, PROBE, SELECTION
-from repsweep.sweep.description import padded
-from repsweep.sweep.ensemble import Ensemble
-from repsweep.sweep.followups import Followup
-from repsweep.sweep.refinement.probe import N_FEATURES, N_TOTALS
-from repsweep.sweep.refinement.scenarios import beyond, pick_probes
-from repsweep.sweep.selections import Selections
-from repsweep.sweep.trial import Trial
+from repsweep.sweep.planning import resume
+from repsweep.sweep.planning.description import padded
+from repsweep.sweep.planning.followups import Followup
+from repsweep.sweep.planning.probe_scenarios import beyond, pick_probes
+from repsweep.sweep.planning.selections import Selections
+from repsweep.sweep.planning.trial import Trial
+from repsweep.sweep.reading.ensemble import Ensemble
+from repsweep.sweep.solving.refinement.probe import N_FEATURES, N_TOTALS
 
 SCENARIO, KNOWN = "probe_scenario", "selection_n_scenarios"
 _FIRST_PROBES = (3, 5)

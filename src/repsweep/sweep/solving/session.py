@@ -18,10 +18,10 @@ from repsweep.model.registry import ModelSource
 from repsweep.solver.problem import SolverName, SolverUnavailable, Threads, one_thread
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
-from repsweep.sweep.bench import Bench
 from repsweep.sweep.case import MAIN, SELECTION, Case, Outcome, Variant
-from repsweep.sweep.choosing import choose
-from repsweep.sweep.questions import QUESTIONS
+from repsweep.sweep.solving.questions import QUESTIONS
+from repsweep.sweep.solving.selections import solve_selection
+from repsweep.sweep.solving.workspace import Workspace
 
 
 class Work(NamedTuple):
@@ -75,7 +75,7 @@ class Session:
         with work.source.blamed():
             parameters = make(self._model.parameters, {**work.base, **case.swept})
         if case.key.stage not in QUESTIONS:
-            return self._choose(case, parameters, on_built)
+            return self._select(case, parameters, on_built)
         with work.source.blamed():
             instance, start = self._compiled(parameters), time.monotonic()
             question = QUESTIONS[case.key.stage](instance, parameters, case.given)
@@ -102,7 +102,7 @@ class Session:
             outcome.message = f"{solution.message} {self._model.advice}".strip()
         return outcome
 
-    def _choose(self, case: Case, parameters: Any, on_built: Callable[[], None]) -> Outcome:
+    def _select(self, case: Case, parameters: Any, on_built: Callable[[], None]) -> Outcome:
         work = self._work
 
         def compiled(reduction: Reduction | None) -> Instance:
@@ -119,8 +119,10 @@ class Session:
                 work.source.aggregator(self._inputs(shared), shared),
                 time.monotonic() + work.time_limit,
             )
-            bench = Bench(parameters, aggregator, work.quantities, compiled, work.solver, deadline, self._threads)
-            outcome = choose(case.key.stage, bench, case.given)
+            workspace = Workspace(
+                parameters, aggregator, work.quantities, compiled, work.solver, deadline, self._threads
+            )
+            outcome = solve_selection(case.key.stage, workspace, case.given)
         for name in outcome.results.keys() & case.given["shapes"].keys():
             outcome.results = {**outcome.results, name: _filled(outcome.results[name], case.given["shapes"][name])}
         return outcome

@@ -18,19 +18,20 @@ from repsweep.model.parameters import field_of
 from repsweep.solver.problem import TOLERANCE
 from repsweep.store.layout import CASE_DIMS, RECORD, SYNTHETIC_NOTICE, Fixed, Layout, Stage, Variable
 from repsweep.store.writer import stored_layout
-from repsweep.sweep import resume
 from repsweep.sweep.case import MAIN
-from repsweep.sweep.description import describe
-from repsweep.sweep.ensemble import Ensemble
-from repsweep.sweep.faults import Faults
-from repsweep.sweep.followups import Followup, plan_near_optimal, plan_redispatch
-from repsweep.sweep.reductions import Reduced, prepare_variants, reduce_all
-from repsweep.sweep.refinement.stages import plan_refinement
-from repsweep.sweep.scenario_table import NAME
-from repsweep.sweep.selections import Selections, decided, find_selections, plan_selections
-from repsweep.sweep.session import Work
-from repsweep.sweep.study import Spec, Study, spec_of
-from repsweep.sweep.trial import Trial, try_model
+from repsweep.sweep.planning import resume
+from repsweep.sweep.planning.description import describe
+from repsweep.sweep.planning.followups import Followup, plan_near_optimal, plan_redispatch
+from repsweep.sweep.planning.probes import plan_refinement
+from repsweep.sweep.planning.reductions import Reduced, prepare_variants, reduce_all
+from repsweep.sweep.planning.selections import Selections, decided, find_selections, plan_selections
+from repsweep.sweep.planning.stored_periods import keep_stored_periods
+from repsweep.sweep.planning.trial import Trial, try_model
+from repsweep.sweep.reading.ensemble import Ensemble
+from repsweep.sweep.reading.faults import Faults
+from repsweep.sweep.reading.scenario_table import NAME
+from repsweep.sweep.reading.study import Spec, Study, spec_of
+from repsweep.sweep.solving.session import Work
 
 _LIBRARIES = (
     "repsweep",
@@ -102,7 +103,9 @@ def make_plan(study: Study, run: Path) -> Plan:
     for at, selection in selections.of.items():
         if selection in selections.chosen:
             timelines[at] = decided(timelines[at], selections.chosen[selection])
-    described = describe(run, old, timelines, selections.undecided, len(options["method"]))
+    kept = keep_stored_periods(run, old, timelines) if old else {}
+    timelines |= kept
+    described = describe(old, timelines, selections.undecided, len(options["method"]))
 
     outputs = {name: Variable(values.dims, values.unit) for name, values in trial.outputs.items()}
     main = Stage(MAIN, "timeline", {"cost": Variable(unit=model.cost_unit), **outputs})
@@ -146,9 +149,12 @@ def make_plan(study: Study, run: Path) -> Plan:
         spec.source, variants, spec.ensemble.base, labels, trial.quantities, solver.name, solver.time_limit or np.inf
     )
     stored_sizes = old.sizes if old else None
-    return Plan(
-        spec, run, layout, work, trial, ensemble, timelines, selections, _notices(reduced) + warnings, stored_sizes
-    )
+    notices = _notices(reduced) + warnings
+    if kept:
+        notices.append(
+            f"This installation would choose other periods for {len(kept):,} of the stored timelines. They keep theirs."
+        )
+    return Plan(spec, run, layout, work, trial, ensemble, timelines, selections, notices, stored_sizes)
 
 
 def examine(spec: Spec, run: Path) -> tuple[Spec, Inputs, list[Reduced], Trial]:

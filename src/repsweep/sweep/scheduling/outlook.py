@@ -7,9 +7,9 @@ import numpy as np
 from repsweep.errors import InputError
 from repsweep.status import Status
 from repsweep.store.reader import read, values
-from repsweep.sweep.agenda import Agenda
-from repsweep.sweep.forecast import Forecast
-from repsweep.sweep.plan import Plan
+from repsweep.sweep.planning.plan import Plan
+from repsweep.sweep.scheduling.agenda import Agenda
+from repsweep.sweep.scheduling.forecast import Forecast
 
 
 class Line(NamedTuple):

@@ -13,7 +13,7 @@ from repsweep.errors import InputError
 from repsweep.model.base import Quantity
 from repsweep.model.instance import DESIGN, Instance, Values
 from repsweep.model.parameters import make
-from repsweep.sweep.study import Spec
+from repsweep.sweep.reading.study import Spec
 
 _STEPS = 24
 _OWN_NAMES = ("cost", "scenario", "scenario_name", "timeline", "modelled_hours", "bound", "n_scenarios")

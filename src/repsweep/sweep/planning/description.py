@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ from repsweep.aggregation.reduction import Reduction
 from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.store.layout import Fixed, Layout
-from repsweep.sweep.reductions import Reduced
-from repsweep.sweep.resume import refusal
+from repsweep.sweep.planning.reductions import Reduced
 
 _BINS = 200
 _MEASURES = ("mean", "peak", "duration_curve")
@@ -38,17 +36,36 @@ def padded(values: Any, width: int, blank: float) -> np.ndarray:
     return row
 
 
-def describe(
-    run: Path, old: Layout | None, timelines: Mapping[int, Reduced], undecided: Collection[int], size: int
-) -> dict[str, Fixed]:
-    """The arrays by timeline. One whose periods are `undecided` has only its size as yet.
+def has_periods(layout: Layout, at: int) -> bool:
+    """Whether a store has a timeline, with its periods chosen."""
+    return at < layout.sizes["timeline"] and layout.fixed["period_map"].values[at, 0] >= 0
 
-    Raises:
-        InputError: A stored timeline had other periods than its options give now.
-    """
+
+def is_described(layout: Layout, at: int, timeline: Reduced) -> bool:
+    """Whether a timeline is the one that a store has at some position."""
+    reduction, inputs = timeline.reduction, timeline.aggregator.inputs
+    for name, values in _periods(reduction, inputs).items():
+        stored = np.ravel(layout.fixed[name].values[at])
+        if len(values) > len(stored) or not np.array_equal(
+            padded(values, len(stored), _PARTS[name][1]), stored, equal_nan=True
+        ):
+            return False
+    # The same periods may have been given other values, which would show in their error.
+    return reduction.values is None or np.allclose(
+        _input_error(reduction, inputs, layout.labels("input")),
+        layout.fixed["input_error"].values[at],
+        atol=1e-3,
+        equal_nan=True,
+    )
+
+
+def describe(
+    old: Layout | None, timelines: Mapping[int, Reduced], undecided: Collection[int], size: int
+) -> dict[str, Fixed]:
+    """The arrays by timeline. One whose periods are `undecided` has only its size as yet."""
     own = {at: _periods(timeline.reduction, timeline.aggregator.inputs) for at, timeline in timelines.items()}
     n_stored = old.sizes["timeline"] if old else 0
-    known = [at for at in timelines if old and at < n_stored and old.fixed["period_map"].values[at, 0] >= 0]
+    known = [at for at in timelines if old and has_periods(old, at)]
     arrays = {}
     for name, (dim, blank) in _PARTS.items():
         stored = old.fixed[name].values.reshape(n_stored, -1) if old else np.empty((0, 0))
@@ -56,12 +73,7 @@ def describe(
         width = max(stored.shape[1], *(len(own[at][name]) + 3 * (dim == "period" and at in undecided) for at in own))
         table = np.array([padded(stored[at] if at < n_stored else [], width, blank) for at in range(size)])
         for at in own:
-            row = padded([] if dim and at in undecided else own[at][name], width, blank)
-            if at in known and not np.array_equal(row, table[at], equal_nan=True):
-                raise refusal(
-                    run, [f"the method of timeline {at}, {timelines[at].wanted.name}, now chooses other periods"]
-                )
-            table[at] = row
+            table[at] = padded([] if dim and at in undecided else own[at][name], width, blank)
         dims, values = (("timeline", dim), table) if dim else (("timeline",), table[:, 0])
         arrays[name] = Fixed(dims, values, coordinate=False)
 

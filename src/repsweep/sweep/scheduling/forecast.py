@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from repsweep.status import Status
-from repsweep.sweep.agenda import Agenda, Column
 from repsweep.sweep.case import MAIN, SELECTION, Key, Outcome
+from repsweep.sweep.scheduling.agenda import Agenda, Column
 
 # Fitted to the built-in solver on the Europe model, on one 2.5 GHz core with AVX2.
 _SOLVE_SECONDS_PER_ENTRY = 9e-7

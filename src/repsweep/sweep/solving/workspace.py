@@ -25,7 +25,7 @@ class Unsolved(Exception):
 
 
 @dataclass
-class Bench:
+class Workspace:
     """One scenario, its model on any timeline, and solves that share one deadline.
 
     Attributes:

@@ -7,11 +7,11 @@ import numpy as np
 
 from repsweep.aggregation.base import Deferred
 from repsweep.store.layout import Fixed, Layout, Stage, Variable
-from repsweep.sweep import resume
 from repsweep.sweep.case import SELECTION
-from repsweep.sweep.description import padded
-from repsweep.sweep.followups import Followup
-from repsweep.sweep.reductions import Reduced
+from repsweep.sweep.planning import resume
+from repsweep.sweep.planning.description import padded
+from repsweep.sweep.planning.followups import Followup
+from repsweep.sweep.planning.reductions import Reduced
 
 CHOICE = "selection_choice"
 ROUND, LAST_ROUND = "selection_round", "selection_last_round"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from repsweep.sweep.case import BOUNDS, PROBE, SELECTION, Case, Key
-from repsweep.sweep.plan import Plan
-from repsweep.sweep.refinement.rounds import Round
-from repsweep.sweep.refinement.stages import SCENARIO
-from repsweep.sweep.selections import CHOICE
+from repsweep.sweep.planning.plan import Plan
+from repsweep.sweep.planning.probes import SCENARIO
+from repsweep.sweep.planning.selections import CHOICE
+from repsweep.sweep.solving.refinement.rounds import Round
 
 Stored = Callable[[str, tuple[int, int], str], Any]
 """Reads one case's value, by stage, cell and array name."""
@@ -22,7 +22,7 @@ def whole_numbers(padded: np.ndarray) -> np.ndarray:
     return padded[np.isfinite(padded) & (padded >= 0)].astype(int)
 
 
-class Choices:
+class SelectionCases:
     """A selection's case ends a round. It waits for the round's probes, and the next round's probes wait for it."""
 
     def __init__(self, plan: Plan) -> None:

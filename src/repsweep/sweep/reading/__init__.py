@@ -1,0 +1,1 @@
+"""From a study's tables to a checked study. No data are read yet."""

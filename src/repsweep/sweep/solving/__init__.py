@@ -1,0 +1,1 @@
+"""From a case to its outcome, in a worker's solving process."""
