@@ -82,7 +82,7 @@ def test_any_timeline_can_be_the_reference(tmp_path):
     default = analysis.deviation(results)
     assert default.cost.sel(n_periods=1, price=1) == pytest.approx(2 / 7 - 1)
     assert "The reference is ward, 24 h periods, n_periods=6, not the full series" in default.attrs["notes"]
-    assert analysis.deviation(results, {"n_periods": 3}).cost.sel(n_periods=1, price=1) == pytest.approx(-0.5)
+    assert analysis.deviation(results, reference={"n_periods": 3}).cost.sel(n_periods=1, price=1) == pytest.approx(-0.5)
     with pytest.raises(InputError, match="names 0 timelines"):
         analysis.summary(results, reference={"n_periods": 9})
 

@@ -64,6 +64,7 @@ def mape(
     results: xr.Dataset,
     of: str = "capacity",
     technologies: Sequence[str | Sequence[str]] | None = None,
+    *,
     reference: Selector = None,
 ) -> xr.DataArray:
     """The mean over technologies of the absolute deviation of their totals, as a fraction.
@@ -102,7 +103,7 @@ def mape(
     return results["cost"].copy(data=mean).rename(f"{of}_mape").assign_attrs(units="1")
 
 
-def rank_methods(results: xr.Dataset, reference: Selector = None) -> pd.DataFrame:
+def rank_methods(results: xr.Dataset, *, reference: Selector = None) -> pd.DataFrame:
     """Families of timelines in the order of their error, at each size that at least two of them have.
 
     Extreme periods make a timeline a little longer than was asked for. So between two sizes that a family has,
@@ -113,7 +114,7 @@ def rank_methods(results: xr.Dataset, reference: Selector = None) -> pd.DataFram
         `totals`, the mean over the quantities of their worst deviation, by which they are ranked.
     """
     results = as_results(results)
-    deviations, size = shown(results, deviation(results, reference)), days(results)
+    deviations, size = shown(results, deviation(results, reference=reference)), days(results)
     cost = worst(deviations["cost"])
     sizes = np.array(
         [worst(array) for name, array in deviations.data_vars.items() if array.ndim == 2 and name != "cost"]

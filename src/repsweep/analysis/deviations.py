@@ -17,7 +17,7 @@ Thresholds = Mapping[str, float] | None
 _memory: ContextVar[tuple[xr.Dataset, dict[str, xr.Dataset]] | None] = ContextVar("deviations", default=None)
 
 
-def deviation(results: xr.Dataset, reference: Selector = None, thresholds: Thresholds = None) -> xr.Dataset:
+def deviation(results: xr.Dataset, *, reference: Selector = None, thresholds: Thresholds = None) -> xr.Dataset:
     """reduced / reference − 1 for the cost, each quantity's total, and each quantity by region.
 
     Building none of what the reference builds is −1. Building some of what it has none of has no ratio, and
@@ -73,14 +73,14 @@ def _deviation(results: xr.Dataset, reference: Selector, thresholds: Thresholds)
     return xr.Dataset(arrays, coordinates, attrs).assign_coords(modelled_hours=results["modelled_hours"].variable)
 
 
-def envelope(results: xr.Dataset, reference: Selector = None, thresholds: Thresholds = None) -> xr.Dataset:
+def envelope(results: xr.Dataset, *, reference: Selector = None, thresholds: Thresholds = None) -> xr.Dataset:
     """The least and the greatest deviation over the ensemble and the regions, for each reduced timeline.
 
     Returns:
         The variables of `deviation`, by timeline and `bound` ("min" or "max"). The coordinate `n_scenarios`
         says how many scenarios each timeline's bounds rest on.
     """
-    deviations = deviation(results, reference, thresholds)
+    deviations = deviation(results, reference=reference, thresholds=thresholds)
     arrays = {}
     for name, array in deviations.data_vars.items():
         values = array.transpose("timeline", ...).to_numpy().reshape(array.sizes["timeline"], -1)

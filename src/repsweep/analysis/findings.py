@@ -26,7 +26,7 @@ from repsweep.store.layout import BENCHMARK
 
 def findings(results: xr.Dataset, table: pd.DataFrame, reference: Selector = None) -> list[str]:
     """The findings, most important first. `table` is the run's summary."""
-    chosen, deviations = find_reference(results, reference), shown(results, deviation(results, reference))
+    chosen, deviations = find_reference(results, reference), shown(results, deviation(results, reference=reference))
     at = typical_timeline(results, but=chosen.positions)
     if at in chosen.positions or table.empty or table["note"].eq(NO_RESULTS).all():
         return [f"No reduced timeline can be compared with {chosen.name} yet."]
@@ -93,7 +93,7 @@ def _days_needed(table: pd.DataFrame) -> list[str]:
 
 
 def _ranking(results: xr.Dataset, reference: Selector) -> list[str]:
-    table = rank_methods(results, reference)
+    table = rank_methods(results, reference=reference)
     if table.empty:
         return []
     size = table["days"].iloc[np.argmin(abs(np.log(table["days"] / 25)))]

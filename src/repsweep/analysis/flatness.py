@@ -15,7 +15,7 @@ _EDGE = 1e-4
 """A deviation this near the band's edge is inside it."""
 
 
-def near_optimal(results: xr.Dataset, slack: float | None = None, thresholds: Thresholds = None) -> xr.Dataset:
+def near_optimal(results: xr.Dataset, slack: float | None = None, *, thresholds: Thresholds = None) -> xr.Dataset:
     """The band of near-optimal sizes around the benchmark, and which deviations fall outside it.
 
     Outside the band, no design with that size costs within the slack of the optimum: the error is real.
@@ -48,7 +48,7 @@ def near_optimal(results: xr.Dataset, slack: float | None = None, thresholds: Th
     number = numbers[np.argmax((slacks == slack) * (1 + latest))]
     if not (found_at := np.flatnonzero(results["timeline"].to_numpy() == number)).size:
         raise InputError("The band belongs to a benchmark that is not among these timelines. Keep it in the selection.")
-    deviations, at = deviation(results, None, thresholds), found_at[0]
+    deviations, at = deviation(results, thresholds=thresholds), found_at[0]
     its_own = (deviations.attrs["reference_positions"] == at)[None]
     values, status = results["near_optimal_value"].to_numpy(), results["near_optimal_status"].to_numpy()
     is_most = extremes["extreme_sense"] == "most"

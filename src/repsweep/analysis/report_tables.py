@@ -27,7 +27,7 @@ class Table(NamedTuple):
 def side_by_side(results: xr.Dataset, reference: Selector) -> Iterator[Table]:
     """The ranking of methods, then totals, the mix and the re-dispatch for a few timelines."""
     chosen = find_reference(results, reference)
-    if not (ranking := rank_methods(results, reference)).empty:
+    if not (ranking := rank_methods(results, reference=reference)).empty:
         yield _ranking(ranking)
     reduced = np.concatenate([np.zeros(0, int), *families(results, chosen.positions).values()])
     if not (reduced := reduced[results["cost"].notnull().all("scenario").to_numpy()[reduced]]).size:

@@ -25,7 +25,7 @@ def complete_timelines(results: xr.Dataset) -> np.ndarray:
     return complete
 
 
-def error_sources(results: xr.Dataset, reference: Selector = None) -> xr.Dataset:
+def error_sources(results: xr.Dataset, *, reference: Selector = None) -> xr.Dataset:
     """Split each total's deviation in two, through the timeline that keeps every period.
 
     That timeline chooses nothing, so its deviation comes from cutting the year into periods, which is to say
@@ -44,7 +44,7 @@ def error_sources(results: xr.Dataset, reference: Selector = None) -> xr.Dataset
         raise InputError(
             "No timeline keeps every period. Add that count, such as 365 days, to n_periods, and run again."
         )
-    deviations = deviation(results, reference)
+    deviations = deviation(results, reference=reference)
     totals = deviations[[name for name, array in deviations.data_vars.items() if array.ndim == 2]]
     split = totals.isel(timeline=own).assign_coords(source=["periods", "storage"])
     for name, array in totals.data_vars.items():
@@ -55,7 +55,7 @@ def error_sources(results: xr.Dataset, reference: Selector = None) -> xr.Dataset
     return split
 
 
-def variance_shares(results: xr.Dataset, of: str = "deviation", reference: Selector = None) -> xr.Dataset:
+def variance_shares(results: xr.Dataset, of: str = "deviation", *, reference: Selector = None) -> xr.Dataset:
     """Each parameter's share of the variance, over the ensemble, of each total or of its deviation.
 
     A sum of one function for each parameter is fitted by least squares: any function of a parameter with
@@ -85,7 +85,7 @@ def variance_shares(results: xr.Dataset, of: str = "deviation", reference: Selec
         raise InputError(
             "The ensemble has too few scenarios to tell its parameters apart. Use a grid, or a larger sample."
         )
-    deviations = deviation(results, reference)
+    deviations = deviation(results, reference=reference)
     inverse, ends = np.linalg.pinv(design), np.cumsum([basis.shape[1] for basis in bases.values()])
     shares = {}
     for name, quantity in measure(results).items():

@@ -42,7 +42,7 @@ def summary(
             "Give the tolerance as a fraction above 0, such as 0.05, and a quantile above 0 and at most 1."
         )
     results = as_results(results)
-    every = deviation(results, reference, thresholds)
+    every = deviation(results, reference=reference, thresholds=thresholds)
     deviations = shown(results, every)
     size, seconds = days(results), mean_solve_seconds(results)
     compared = deviations["cost"].notnull().to_numpy()

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple, Self
 
@@ -76,6 +76,7 @@ class Inputs:
     series: Mapping[str, Series]
     tables: Mapping[str, Any] = field(default_factory=dict)
     step_hours: float = 1.0
+    _: KW_ONLY
     synthetic: bool = False
     source: str = ""
     start: datetime | None = None

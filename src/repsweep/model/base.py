@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -55,6 +55,7 @@ class Quantity:
 
     name: str
     output: str = "capacity"
+    _: KW_ONLY
     unit: str = ""
     technology: str = ""
     relevance: str = ""

@@ -37,7 +37,7 @@ def plot_deviation(
     """
     results = as_results(results)
     chosen = find_reference(results, reference)
-    ratio = 1 + choose(deviation(results, reference), quantity).to_numpy()
+    ratio = 1 + choose(deviation(results, reference=reference), quantity).to_numpy()
     if ratio.ndim != 2:
         raise InputError(f"{quantity!r} has a value for each region. Draw it with plot_regional.")
     unit = measure(results)[quantity].unit
@@ -62,7 +62,7 @@ def plot_regional(
     """
     results = as_results(results)
     name, chosen = REGIONAL + quantity.removeprefix(REGIONAL), find_reference(results, reference)
-    array = choose(deviation(results, reference, thresholds), name)
+    array = choose(deviation(results, reference=reference, thresholds=thresholds), name)
     measured = measure(results, thresholds)[name]
     rule = (
         [f"{measured.relevance.name} ≥ {measured.threshold:g}"]
@@ -100,7 +100,7 @@ def plot_regional(
 def plot_solve_time(results: xr.Dataset, ax: "Axes | None" = None, *, reference: Selector = None) -> "Axes":
     """The worst deviation of each total against the time that a case takes, for the largest family."""
     results = as_results(results)
-    chosen, deviations = find_reference(results, reference), shown(results, deviation(results, reference))
+    chosen, deviations = find_reference(results, reference), shown(results, deviation(results, reference=reference))
     family, members = largest_family(results, chosen.positions)
     ax = style.axes(ax, results, "error against solve time", filter(None, [family]))
     seconds = mean_solve_seconds(results)

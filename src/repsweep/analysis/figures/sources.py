@@ -32,7 +32,7 @@ def plot_error_sources(
 ) -> "Axes":
     """The parts of a total's deviation that are due to the choice of periods and to storage."""
     results = as_results(results)
-    split = error_sources(results, reference)
+    split = error_sources(results, reference=reference)
     family, members = largest_family(split)
     ax = style.axes(ax, results, f"sources of the error in {quantity}")
     array = 100 * choose(split, quantity).isel(timeline=members)
@@ -67,7 +67,7 @@ def plot_variance(
 ) -> "Axes":
     """Each parameter's share of the variance: of the deviations on one timeline, or of the reference's results."""
     results = as_results(results)
-    chosen, shares = find_reference(results, reference), variance_shares(results, of, reference)
+    chosen, shares = find_reference(results, reference), variance_shares(results, of, reference=reference)
     shares, at = shown(results, shares), typical_timeline(results, timeline, chosen.positions)
     at = chosen.positions[at] if of == "result" and timeline is None else at
     ax = style.axes(ax, results, f"what drives the {of}s")
@@ -120,7 +120,7 @@ def plot_input_error(results: xr.Dataset, ax: "Axes | None" = None, *, reference
             linestyle="--",
             label=label,
         )
-    deviations = shown(results, deviation(results, reference))
+    deviations = shown(results, deviation(results, reference=reference))
     sizes = [worst(array) for name, array in deviations.data_vars.items() if array.ndim == 2 and name != "cost"]
     outputs = [
         ("cost", worst(deviations["cost"]), "black"),
