@@ -1,6 +1,8 @@
 """A run as the first release stored it. Every later release must open, analyse and resume it."""
 
 import json
+import subprocess
+import sys
 import tarfile
 import tomllib
 from pathlib import Path
@@ -57,6 +59,11 @@ def test_it_resumes_and_grows_without_solving_anything_again(run):
     assert after.status.sel({"method": "kmeans"}).values.tolist() == [1, 1]
     for name, variable in before.variables.items():
         np.testing.assert_array_equal(after[name].values[tuple(map(slice, variable.shape))], variable, err_msg=name)
+
+
+def test_the_papers_figures_are_drawn_from_it(run):
+    subprocess.run([sys.executable, Path(__file__).parents[2] / "examples" / "paper_figures.py", run, run], check=True)
+    assert sorted(path.stem for path in run.glob("*.png")) == ["paper-cost", "paper-regions", "paper-totals"]
 
 
 @pytest.mark.parametrize("words", [["summary"], ["status"], ["run", STUDY, "-o"]], ids=lambda words: words[0])

@@ -66,11 +66,41 @@ def test_check_names_the_mistake(tmp_path, old, new, clues):
         ('<= m.size["diesel"]', '<= m.size["diesel"] * m.size["wind"]', r"diesel_limit\[0\] is not linear"),
         ('data[t, "load"]', 'data[t, "demand"]', r"my_model.py, line 31 \(return weather"),
         ("return 0.9 *", "return 0.9 * *", r"my_model.py, line 42 .*SyntaxError"),
+        ("inflow=inflow", "inflow=inflow, loss=lambda store: 5", "the loss of 'battery' is 5"),
+        ("inflow=inflow", "inflow=inflow, loss=0.01", "as functions"),
+        ('["battery"], inflow', '"battery", inflow', "`stores` as a list"),
+        ("return {", "{", "must return a dictionary"),
     ],
 )
-def test_an_error_shows_the_users_own_code(tmp_path, old, new, clue):
+def test_an_error_shows_the_users_own_code(tmp_path, caplog, old, new, clue):
     with pytest.raises(InputError, match=clue):
         findings(edited(tmp_path, old, new))
+    assert caplog.messages == []
+
+
+@pytest.mark.parametrize(
+    ("line", "clue"),
+    [
+        ("parameters = MyParameters()", "without brackets"),
+        ('policy_limits = ("cap")', "`policy_limits` is 'cap'. Give a list"),
+        ('policy_limit = ["cap"]', "Did you mean `policy_limits`"),
+        ('timeline_parameters = ["fuel_prise"]', "Did you mean 'fuel_price'"),
+        ('storage = "link"', "'cyclic', 'linked'"),
+        ("rescale = True", "'bounded'"),
+        ("price_unit = 0", "above 0"),
+        ("cost_unit = None", "Give text"),
+        ('design = ["size", "sise"]', "Did you mean 'size'"),
+        ('design = ["power"]', "no variable outside m.steps"),
+        ('quantities = ["wind"]', "give `quantities` as a list"),
+        ('quantities = [repsweep.Quantity("wind")]', "would add up all technologies"),
+        ('quantities = [repsweep.Quantity("w", technology="wnd")]', "Did you mean 'wind'"),
+        ('quantities = [repsweep.Quantity("w", "size")]', "which `outputs` lacks"),
+        ('quantities = 2 * [repsweep.Quantity("all")]', "two quantities are named 'all'"),
+    ],
+)
+def test_a_slip_in_the_class_is_refused_before_any_solve(tmp_path, line, clue):
+    with pytest.raises(InputError, match=clue):
+        next(self_tests(edited(tmp_path, "    def build", f"    {line}\n    def build")))
 
 
 def test_a_failed_check_exits_with_1(tmp_path):

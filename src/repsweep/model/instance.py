@@ -1,12 +1,13 @@
 """A model built on one timeline, ready for every scenario that leaves its constraints alone."""
 
 import gc
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Expression, Set
+from pyomo.core import ConcreteModel, Constraint, Expression, Set, Var
 
 from repsweep.aggregation.timeline import Timeline
 from repsweep.errors import InputError, suggest
@@ -57,6 +58,21 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
+@contextmanager
+def _no_logged_errors() -> Iterator[None]:
+    """Pyomo prints an error twice before it raises it. Its warnings still show."""
+
+    def is_warning(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR
+
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(is_warning)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_warning)
+
+
 class Instance:
     """The compiled constraints, and the Pyomo variables that costs and outputs are written in.
 
@@ -72,7 +88,7 @@ class Instance:
         self._m = m = ConcreteModel()
         m.steps = Set(initialize=range(len(timeline)))
         read: set[str] = set()
-        with _no_collection():
+        with _no_collection(), _no_logged_errors():
             self.model.build(m, timeline, Watched(parameters, read))
             self.constraints, self._variables, self._rows_of = compile_model(m)
             self.rows(self.model.policy_limits)
@@ -86,6 +102,9 @@ class Instance:
         self._components = self._count_components()
         unstepped = np.flatnonzero(self.constraints.columns.step < 0).tolist()
         self.design = {self._variables[at].name: at for at in unstepped if self._is_size(self._variables[at])}
+        sizes = {self.column_name(at) for at in unstepped}
+        for name in set(self.model.design) - sizes - {own.name for own in m.component_objects(Var) if not len(own)}:
+            raise InputError(f"`design` has {name!r}, which is no variable outside m.steps. {suggest(name, sizes)}")
 
     def _is_size(self, variable: Any) -> bool:
         if self.model.design:
@@ -135,6 +154,8 @@ class Instance:
         """The model's outputs at a solution, and the design."""
         outputs = self.model.outputs(self._m, self.timeline, parameters)
         self._refuse_additions("outputs")
+        if not isinstance(outputs, Mapping):
+            raise InputError('`outputs` must return a dictionary, such as {"capacity": repsweep.Output(…)}.')
         values = {name: _labelled(name, output) for name, output in outputs.items()}
         for output in values.values():
             output.cells.update({key: self._expressions.evaluate(cell, x) for key, cell in output.cells.items()})

@@ -14,6 +14,7 @@ from repsweep.data.inputs import Inputs, Series
 from repsweep.data.synthetic import synthetic_year
 from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model, Parameters
+from repsweep.model.declarations import class_faults
 from repsweep.plugins import Source
 
 BUILT_IN = {
@@ -28,13 +29,16 @@ class ModelSource(Source):
 
     @classmethod
     def find(cls, name: str, folder: Path) -> "ModelSource":
-        """Resolve a built-in name, `file.py:Class` or `package.module:Class`."""
+        """Resolve a built-in name, `file.py:Class` or `package.module:Class`, and check the class."""
         if not BUILT_IN.get(name, name).rpartition(":")[0]:
             raise InputError(
                 f"there is no built-in model {name!r}. {suggest(name, BUILT_IN)} "
                 "Name a model of your own as 'my_model.py:MyModel'."
             )
-        return cls.at(name, BUILT_IN.get(name, name), folder)
+        source = cls.at(name, BUILT_IN.get(name, name), folder)
+        if faults := [f"{source.origin}: {source.class_name}: {fault}" for fault in class_faults(source.load())]:
+            raise InputError(*faults)
+        return source
 
     def load(self) -> type[Model]:
         """Import the class."""

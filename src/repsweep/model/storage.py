@@ -48,10 +48,19 @@ def add_storage(
     """
     if across not in ("year", "period", "neighbours"):
         raise InputError(f"add_storage: across = {across!r}. Use 'year', 'period' or 'neighbours'.")
+    if isinstance(stores, str) or not all(map(callable, (inflow, volume, loss))):
+        raise InputError(
+            f"add_storage {name!r}: give `stores` as a list, and `inflow`, `volume` and `loss` as functions, "
+            "such as loss=lambda store: 0.01."
+        )
+    labels = list(stores)
+    for store in [store for store in labels if not 0 <= loss(store) < 1]:
+        raise InputError(
+            f"add_storage {name!r}: the loss of {store!r} is {loss(store)}. Give a share from 0 to under 1."
+        )
     b = Block(concrete=True)
     m.add_component(name, b)
     b.belongs_to_timeline = True
-    labels = list(stores)
     levels = _Levels(b, m.steps, timeline, labels, volume, {s: 1 - loss(s) for s in labels})
     once = timeline.sequence == list(range(len(timeline.periods))) and set(timeline.repeats) == {1.0}
     if timeline.storage == "cyclic" or across == "period":

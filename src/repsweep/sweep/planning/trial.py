@@ -11,6 +11,7 @@ from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
 from repsweep.model.base import Quantity
+from repsweep.model.declarations import quantity_faults
 from repsweep.model.instance import DESIGN, Instance, Values
 from repsweep.model.parameters import make
 from repsweep.sweep.reading.study import Spec
@@ -60,7 +61,7 @@ def try_model(spec: Spec, inputs: Inputs) -> Trial:
         instance = Instance(model, timeline, parameters)
         cost, _ = instance.cost(parameters)
         outputs = instance.outputs(parameters, np.ones_like(cost))
-        declared = list(model().quantities_of(inputs))
+        declared = model().quantities_of(inputs)
     if instance.constraints.integer.size and spec.settings.solver.name in ("builtin", "piqp"):
         raise InputError(
             f"the model has integer variables, which the solver {spec.settings.solver.name!r} cannot take. "
@@ -69,8 +70,9 @@ def try_model(spec: Spec, inputs: Inputs) -> Trial:
     names = [*outputs, *(dim for values in outputs.values() for dim in values.dims)]
     if wrong := [name for name in names if not re.fullmatch(r"[A-Za-z]\w*", str(name), re.ASCII)]:
         raise InputError(f"name outputs and their dimensions with letters, digits and _, not {wrong[0]!r}.")
-    needed = [name for quantity in declared for name in (quantity.output, quantity.relevance) if name]
-    if missing := {*needed, *model.operating_outputs} - outputs.keys():
+    if faults := list(quantity_faults(declared, {name: _technologies(values) for name, values in outputs.items()})):
+        raise InputError(*faults)
+    if missing := set(model.operating_outputs) - outputs.keys():
         raise InputError(f"the model's class names the output {missing.pop()!r}, which `outputs` lacks. Add it.")
     if "cost" in outputs:
         raise InputError("the store has another use for the name 'cost'. Rename that output.")
@@ -92,5 +94,10 @@ def _default_quantities(outputs: dict[str, Values]) -> list[Quantity]:
         return []
     if "technology" not in capacity.dims:
         return [Quantity("capacity")]
-    axis = capacity.dims.index("technology")
-    return [Quantity(name, technology=name) for name in dict.fromkeys(key[axis] for key in capacity.cells)]
+    return [Quantity(name, technology=name) for name in _technologies(capacity)]
+
+
+def _technologies(output: Values) -> list[str]:
+    if "technology" not in output.dims:
+        return []
+    return list(dict.fromkeys(key[output.dims.index("technology")] for key in output.cells))
