@@ -80,6 +80,29 @@ def test_layouts(tmp_path, how):
     assert_holds(read(save(tmp_path, TABLES | {name: LAID_OUT[how](TABLES[name]) for name in SERIES})), TABLES)
 
 
+@pytest.mark.parametrize("heading", [None, "name"])
+def test_a_first_column_beside_the_names_is_passed_over(tmp_path, heading):
+    tables = TABLES | {"technologies": pd.DataFrame({"cost": 7}, pd.Index(["wind"], name="technology"))}
+    tables |= {name: tables[name].reset_index().rename_axis(heading) for name in tables.keys() - SERIES}
+    inputs = read(save(tmp_path, tables))
+    assert_holds(inputs, TABLES)
+    assert inputs.tables["technologies"]["wind"]["cost"] == 7
+
+
+def test_what_is_likely_a_slip_gets_a_notice():
+    lines = pd.DataFrame({"from": ["Île", "south"], "to": ["south", "Île"], "km": 9})
+    technologies = pd.DataFrame({"technology": ["wind", "gt", "battery"], "cost": [1.1e6, 380, 150]})
+    said = " ".join(read(TABLES | {"lines": lines, "technologies": technologies}).notices)
+    for clue in ("both ways between south and Île", "does not list ccgt, coal,", "'wind', 1,100,000, looks like"):
+        assert clue in said
+    assert list(read(TABLES).notices) == []
+
+
+def test_a_wrong_efficiency_is_quoted():
+    table = pd.DataFrame({"technology": ["gt"], "efficiency": [90], "lifetime": [15]})
+    assert "'efficiency' is 90" in refusal(TABLES | {"technologies": table})
+
+
 def test_excel_parquet_and_netcdf(tmp_path):
     with pd.ExcelWriter(tmp_path / "all.xlsx") as book:
         for name, frame in TABLES.items():

@@ -166,5 +166,5 @@ def test_planning_finds_what_needs_the_data_and_writes_nothing(tmp_path, tables,
 def test_a_slip_in_a_model_shows_its_line(tmp_path):
     path = toy_study(tmp_path)
     (tmp_path / "toy.py").write_text((tmp_path / "toy.py").read_text().replace("load[t, r]", "load[t, 'x']"))
-    with pytest.raises(InputError, match=r"toy.py, line \d+ \(return m.made.*KeyError: 'x'"):
+    with pytest.raises(InputError, match=r"toy.py, line \d+ \(return m.made.*KeyError.*no column 'x'"):
         make_plan(Study.from_file(path), tmp_path / "run")

@@ -10,9 +10,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repsweep.errors import InputError
+from repsweep.errors import InputError, suggest
 
 HOURS_PER_YEAR = 8760
+
+
+class _Positions(dict[str, int]):
+    def __missing__(self, label: str) -> int:
+        raise KeyError(f"The series has no column {label!r}. {suggest(str(label), self)}")
 
 
 class Series:
@@ -34,7 +39,7 @@ class Series:
                 "Give a row for each step and a column for each label."
             )
         self.values.flags.writeable = False
-        self._columns = {label: column for column, label in enumerate(self.labels)}
+        self._columns = _Positions((label, column) for column, label in enumerate(self.labels))
         if len(self._columns) < len(self.labels):
             raise InputError(f"A label appears twice in {self.labels}. Give each column its own.")
 

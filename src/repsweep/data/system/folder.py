@@ -16,6 +16,8 @@ from repsweep.errors import InputError, gathering, suggest
 
 NEEDED = ("demand", "capacity_factors", "sites")
 TABLES = (*NEEDED, "lines", "technologies")
+_DEAREST = 50_000
+"""No plant costs this many euros for a kW, and nearly every one does for a MW."""
 
 
 def read_system(source: Any, options: SystemOptions, built_in: Mapping[str, str]) -> Inputs:
@@ -81,6 +83,7 @@ def read_system(source: Any, options: SystemOptions, built_in: Mapping[str, str]
         if demand and factors:
             axis, (by_region, by_site), done = align(demand, factors, options)
     notices += [f"The region {r!r} has no site and no line." for r in regions if r.lower() not in spelling]
+    notices += [*_technology_notices(technologies or {}, built_in), *_parallel_lines(lines)]
     return Inputs(
         series={
             name: Series(sorted(values), np.column_stack([values[label] for label in sorted(values)]))
@@ -135,6 +138,24 @@ def _find(source: Any, attempt: Any) -> tuple[dict[str, Any], list[str]]:
 def _key(name: str) -> str:
     key = name.strip().lower().replace(" ", "_").replace("-", "_")
     return next((table for table in TABLES if table in (key, f"{key}s", f"{key[:-1]}ies")), key)
+
+
+def _parallel_lines(lines: Mapping[str, Record]) -> Iterator[str]:
+    ends = {(record.values["from"], record.values["to"]) for record in lines.values()}
+    if both := sorted(f"{one} and {other}" for one, other in ends if one < other and (other, one) in ends):
+        yield f"Lines are listed both ways between {'; '.join(both[:10])}. Each row is a line that serves both ways."
+
+
+def _technology_notices(table: Mapping[str, Record], built_in: Mapping[str, str]) -> Iterator[str]:
+    unlisted = [name for name, kind in built_in.items() if kind in ("thermal", "storage") and name not in table]
+    if table and unlisted:
+        yield (
+            f"The table of technologies does not list {', '.join(unlisted)}, which can still be built at the "
+            "model's own costs. To leave one out, give it a row with enabled = false."
+        )
+    for name, (_, values) in table.items():
+        if values.get("cost", 0) > _DEAREST and values["enabled"]:
+            yield f"The cost of {name!r}, {values['cost']:,.0f}, looks like one per MW. Costs are per kW, or per kWh."
 
 
 def _technology_faults(

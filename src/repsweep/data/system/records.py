@@ -35,17 +35,20 @@ class _Columns:
         self.at: dict[str, int] = {}
         self.unit: dict[str, str] = {}
         faults, known = [], (*needed, *optional)
-        for at, heading in enumerate(self.table.header):
-            word, unit = split_unit(heading, any_unit=True)
-            word = word.lower().replace(" ", "_")
+        split = [split_unit(heading, any_unit=True) for heading in self.table.header]
+        words = [word.lower().replace(" ", "_") for word, _ in split]
+        has_key = known[0] in (_ALIASES.get(word, word) for word in words)
+        for at, (heading, word, (_, unit)) in enumerate(zip(self.table.header, words, split, strict=True)):
             if word in ("length", "distance") and unit.lower() != "km":
                 faults.append(f"{self.table.origin}: give {heading!r} in kilometres, and name it 'km'.")
-            word = known[0] if word in ("name", "") and at == 0 else _ALIASES.get(word, word)
+            # A first column without a name of its own holds the rows' names, or else the numbers that pandas adds.
+            is_index = at == 0 and word in ("name", "")
+            word = known[0] if is_index and not has_key else _ALIASES.get(word, word)
             if word in self.at:
                 faults.append(f"{self.table.origin}: the column {word!r} appears twice. Remove one.")
             elif word in known:
                 self.at[word], self.unit[word] = at, unit
-            elif strict and word not in NOTES:
+            elif strict and word not in NOTES and not is_index:
                 faults.append(f"{self.table.origin}: unknown column {heading!r}. {suggest(word, known)}")
         faults += [f"{self.table.origin} has no column {word!r}. Add it." for word in needed if word not in self.at]
         if faults:
@@ -133,6 +136,8 @@ def _described(place: str, row: Mapping[str, Any], values: Mapping[str, float]) 
         raise InputError(f"{place}: the kind {kind!r} is unknown. {suggest(kind, KINDS)}")
     if enabled not in _SWITCH:
         raise InputError(f"{place}: 'enabled' is {enabled!r}. Write true or false.")
-    if not 0 < values.get("efficiency", 1) <= 1 or values.get("lifetime") == 0:
-        raise InputError(f"{place}: give an efficiency above 0 and at most 1, and a lifetime above 0.")
+    if not 0 < (efficiency := values.get("efficiency", 1)) <= 1:
+        raise InputError(f"{place}: 'efficiency' is {efficiency:g}. Give a share above 0 and at most 1, such as 0.9.")
+    if values.get("lifetime") == 0:
+        raise InputError(f"{place}: 'lifetime' is 0. Give the years, above 0.")
     return ({"kind": kind} if kind else {}) | {"enabled": _SWITCH[enabled]}

@@ -57,12 +57,13 @@ class Europe(Model):
         return {"potential_factor": 1.0} | {k: v for k, v in own.items() if k in self.parameters.model_fields}
 
     def quantities_of(self, inputs: Inputs) -> list[Quantity]:
-        """Each renewable technology, each kind of store, and the lines."""
+        """Each renewable technology that has a site, each kind of store, and the lines."""
         technologies = Technologies(inputs.tables, self.parameters())
-        renewable = {"unit": "GW", "relevance": "demand_share", "threshold": 0.1}
-        stored = {"unit": "GWh", "relevance": "storage_hours", "threshold": 1}
-        about: dict[str, Any] = {"renewable": renewable, "storage": stored}
-        found = [Quantity(k, technology=k, **own) for kind, own in about.items() for k in technologies.of_kind(kind)]
+        renewable: dict[str, Any] = {"unit": "GW", "relevance": "demand_share", "threshold": 0.1}
+        stored: dict[str, Any] = {"unit": "GWh", "relevance": "storage_hours", "threshold": 1}
+        sited = {site["technology"] for site in inputs.tables["sites"].values()}
+        found = [Quantity(k, technology=k, **renewable) for k in technologies.of_kind("renewable") if k in sited]
+        found += [Quantity(k, technology=k, **stored) for k in technologies.of_kind("storage")]
         return [*found, Quantity("transmission", output="line_capacity", threshold=1)]
 
     def prepare(self, inputs: Inputs, p: EuropeParameters) -> Inputs:
@@ -134,9 +135,8 @@ class Europe(Model):
                 "GW (stores: GWh)",
                 by_both,
             ),
-            "energy": Output(
-                available | dict(m.discharged_energy.items()) | dict(m.thermal_energy.items()), "GWh/yr", by_both
-            ),
+            # Stores have none: while power is curtailed, any amount can pass through them at no cost.
+            "energy": Output(available | dict(m.thermal_energy.items()), "GWh/yr", by_both),
             "line_capacity": Output(m.line, "GW", ("line",)),
             "transmission_gwkm": Output(sum(lines[name]["km"] * m.line[name] for name in m.lines), "GW km"),
             "vre_share_reached": Output(1 - sum(m.thermal_energy.values()) / (sum(demand.values()) or 1), "1"),

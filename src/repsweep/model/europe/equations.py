@@ -81,11 +81,6 @@ def build(m: Any, timeline: Timeline, p: EuropeParameters) -> None:
         """Σ weight · generation  [GWh a year]."""
         return quicksum(w * m.generation[k, r, t] for t, w in enumerate(timeline.weight))
 
-    @m.Expression(m.stores, m.regions)
-    def discharged_energy(m: Any, s: str, r: str) -> Any:
-        """Σ weight · discharge  [GWh a year]."""
-        return quicksum(w * m.discharge[s, r, t] for t, w in enumerate(timeline.weight))
-
     @m.Expression(weather, m.regions)
     def available_energy(m: Any, k: str, r: str) -> Any:
         """Σ weight · capacity factor · site, before curtailment  [GWh a year]."""
