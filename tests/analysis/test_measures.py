@@ -6,6 +6,7 @@ from support.stores import europe_plan, fill, planned
 from support.studies import toy_study
 
 from repsweep import InputError, Study, analysis
+from repsweep.analysis.tables import in_words
 from repsweep.status import Status
 from repsweep.sweep.planning.plan import make_plan
 
@@ -46,6 +47,33 @@ def test_a_lucky_dip_does_not_count(tmp_path):
     assert analysis.days_needed(results, 0.6).loc["cost"].days_needed == 1
     never = analysis.days_needed(results, 0.05).loc["cost"]
     assert (np.isnan(never.days_needed), never.note) == (True, "not reached")
+
+
+def test_a_selection_cannot_change_the_reference_unseen(tmp_path):
+    results = with_errors(tmp_path, lambda p, n: 0.6 / n)
+    with pytest.raises(InputError, match="dropped the benchmark"):
+        analysis.summary(results.sel(period_hours=24))
+    kept = results.isel(timeline=(results.n_periods > 2) | (results.method == "benchmark"))
+    table = analysis.summary(kept, more_than_days=0)
+    assert (table.loc["cost"].max_deviation, table.columns.name) == (pytest.approx(0.2), None)
+    assert in_words(analysis.summary(kept, 0.05))[1]["ward, 24 h periods"][0][1:3] == ["none tried", "not reached by 6"]
+    named = analysis.days_needed(results.sel(period_hours=24), reference={"n_periods": 6})
+    assert "against ward, 24 h periods, n_periods=6" in named.to_string()
+
+
+@pytest.mark.parametrize("tolerance", [5, 1, 0, "5%", np.nan])
+def test_a_tolerance_is_a_fraction(tmp_path, tolerance):
+    with pytest.raises(InputError, match="fraction between 0 and 1"):
+        analysis.days_needed(with_errors(tmp_path, lambda p, n: 0.1), tolerance)
+
+
+def test_an_option_is_picked_as_the_study_spells_it(tmp_path):
+    timelines = [{"method": "ward", "n_periods": 2, "extremes": ["none", "peak_net_load"]}]
+    plan = europe_plan(tmp_path, aggregation=timelines, redispatch={"extremes": "none"})
+    results = fill(plan, lambda p, t: {"cost": 1.0})
+    assert results.sel(extremes="none", n_periods=2).actual_periods == 2
+    assert results.redispatch_in_study.values.tolist() == [[True, False, True]]
+    assert analysis.deviation(results, reference={"extremes": "none", "n_periods": 2}).reference_positions[0] == 0
 
 
 def test_a_quantile_forgives_that_share_of_scenarios(tmp_path):

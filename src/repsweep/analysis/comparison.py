@@ -11,6 +11,7 @@ import xarray as xr
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.labels import Selector, as_results, days, families, find_reference, timeline_names
 from repsweep.analysis.quantities import arbitrary, relative, shown
+from repsweep.analysis.tables import naming_reference
 from repsweep.errors import InputError, suggest
 
 _NONE = 1e-5
@@ -136,7 +137,7 @@ def rank_methods(results: xr.Dataset, *, reference: Selector = None) -> pd.DataF
         if len(found) > 1:
             ranked = sorted(found, key=lambda row: row[2])
             rows += [(at, name, rank, *errors) for rank, (name, *errors) in enumerate(ranked, 1)]
-    return pd.DataFrame(rows, columns=["days", "timelines", "rank", "cost", "totals"])
+    return naming_reference(pd.DataFrame(rows, columns=["days", "timelines", "rank", "cost", "totals"]), deviations)
 
 
 def _between(size: float, sizes: np.ndarray, errors: np.ndarray) -> float:

@@ -38,7 +38,7 @@ def findings(results: xr.Dataset, table: pd.DataFrame, reference: Selector = Non
             f"A case takes {seconds[at]:.2g} s with {days(results)[at]:g} days, "
             f"and {ratio:,.0f} times as long on {chosen.name}."
         )
-    said += _ranking(results, reference) + _regret(results, at) + _flatness(results, at)
+    said += _ranking(results, reference) + regret_in_words(results, at) + _flatness(results, at)
     if (complete := complete_timelines(results)[at]) not in (-1, *chosen.positions) and np.isfinite(
         errors["cost"][complete]
     ):
@@ -111,7 +111,8 @@ def _nearest(results: xr.Dataset, known: np.ndarray, at: int) -> int | None:
     return int(candidates[np.argmin(distance)]) if candidates.size else None
 
 
-def _regret(results: xr.Dataset, at: int) -> list[str]:
+def regret_in_words(results: xr.Dataset, at: int) -> list[str]:
+    """What the designs of the operated timeline nearest to a given one cost, if there are any."""
     if (
         "regret" not in results
         or (own := _nearest(results, results["regret"].notnull().any("scenario").to_numpy(), at)) is None
@@ -124,7 +125,7 @@ def _regret(results: xr.Dataset, at: int) -> list[str]:
         f"leave up to {energy:,.0f} {unit} unserved, in up to {hours:,.0f} hours" if hours else "serve all demand"
     )
     return [
-        f"Operated on the full series, the designs from {days(results)[own]:g} days {unserved}. With lost load at "
+        f"Operated on the full series, the designs of {timeline_names(results)[own]} {unserved}. With lost load at "
         f"{results.attrs['voll']:,g} per MWh they cost up to {percent(regret)} more than the optimum."
     ]
 

@@ -9,8 +9,9 @@ import xarray as xr
 
 from repsweep.errors import InputError, suggest
 from repsweep.status import Status
-from repsweep.store.layout import BENCHMARK
+from repsweep.store.layout import BENCHMARK, is_label
 
+THE_BENCHMARK = "the benchmark"
 _TYPICAL_DAYS = 25
 _SIZES = ("n_periods", "step_hours", "months")
 """The options that make a timeline longer or shorter. Timelines that differ in no other are a family."""
@@ -144,6 +145,12 @@ class Reference(NamedTuple):
 def find_reference(results: xr.Dataset, selector: Selector) -> Reference:
     """The timelines that a selector names; by default the benchmarks, or else the longest."""
     is_benchmark, own = results["method"].to_numpy() == BENCHMARK, variants(results)
+    if selector is None and not is_benchmark.any() and json.loads(results.attrs["study"])["benchmark"]["solve"]:
+        raise InputError(
+            "The selection has dropped the benchmark, which deviations are measured from. Select after the analysis, "
+            "keep it as in results.isel(timeline=(results.n_periods > 9) | (results.method == 'benchmark')), "
+            "or name another timeline with reference=."
+        )
     # A benchmark that has left the study unsolved would make every deviation wait for ever.
     alive = (results["in_study"] | (results["status"] == Status.OPTIMAL)).any("scenario").to_numpy()
     order, names = (
@@ -157,7 +164,7 @@ def find_reference(results: xr.Dataset, selector: Selector) -> Reference:
         }
     chosen = list(best.values())
     name = (
-        "the benchmark"
+        THE_BENCHMARK
         if is_benchmark[chosen].all()
         else "; ".join(dict.fromkeys(timeline_names(results)[at] for at in chosen))
     )
@@ -170,7 +177,7 @@ def matching(results: xr.Dataset, selector: Mapping[str, Any]) -> np.ndarray:
     for name, value in selector.items():
         if name not in options:
             raise InputError(f"Timelines have no option {name!r}. {suggest(name, options)}")
-        match &= np.array([own == value for own in options[name].tolist()])
+        match &= np.array([is_label(own, value) for own in options[name].tolist()])
     return match
 
 

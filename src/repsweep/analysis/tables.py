@@ -1,11 +1,13 @@
 """The error in a few numbers: the paper's Table 2, and how many days are needed."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from repsweep.analysis.deviations import Thresholds, deviation, worst
-from repsweep.analysis.labels import Selector, as_results, days, families, mean_solve_seconds
+from repsweep.analysis.labels import THE_BENCHMARK, Selector, as_results, days, families, mean_solve_seconds
 from repsweep.analysis.quantities import shown
 from repsweep.errors import InputError
 
@@ -37,10 +39,10 @@ def summary(
         A row for each quantity and each family of `timelines`, which differ only in length. `max_deviation`
         is NaN if no timeline is long enough. For the other columns see `days_needed`.
     """
-    if not 0 < tolerance < np.inf or not 0 < quantile <= 1:
-        raise InputError(
-            "Give the tolerance as a fraction above 0, such as 0.05, and a quantile above 0 and at most 1."
-        )
+    if not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
+        raise InputError(f"The tolerance is {tolerance!r}. Give a fraction between 0 and 1, such as 0.05 for 5 %.")
+    if not (isinstance(quantile, Real) and 0 < float(quantile) <= 1):
+        raise InputError(f"The quantile is {quantile!r}. Give a share above 0 and at most 1, such as 0.9.")
     results = as_results(results)
     every = deviation(results, reference=reference, thresholds=thresholds)
     deviations = shown(results, every)
@@ -48,8 +50,9 @@ def summary(
     compared = deviations["cost"].notnull().to_numpy()
     partial = (results["in_study"].to_numpy() & ~compared).any(axis=0)
     errors = {str(name): (worst(array), worst(array, quantile)) for name, array in deviations.data_vars.items()}
-    rows = []
+    rows, longest = [], {}
     for family, members in families(results, but=deviations.attrs["reference_positions"]).items():
+        longest[family] = float(size[members][compared[:, members].any(axis=0)].max(initial=0))
         for name, (greatest, judged) in errors.items():
             tried = members[np.isfinite(judged[members])]
             # A dip below the tolerance counts only if no longer timeline rises above it again.
@@ -72,8 +75,9 @@ def summary(
         "tolerance": tolerance,
         "quantile": quantile,
         "more_than_days": more_than_days,
+        "longest_days": longest,
     }
-    return table
+    return naming_reference(table, deviations)
 
 
 def days_needed(
@@ -94,6 +98,13 @@ def days_needed(
     return table.drop(columns="max_deviation")
 
 
+def naming_reference(table: pd.DataFrame, deviations: xr.Dataset) -> pd.DataFrame:
+    """A notebook shows no `attrs`, so a reference other than the benchmark is also written over the columns."""
+    name = deviations.attrs["reference"]
+    table.columns.name = None if name == THE_BENCHMARK else f"against {name}"
+    return table
+
+
 def percent(fraction: float) -> str:
     """A fraction to the precision that it deserves.
 
@@ -110,13 +121,14 @@ def in_words(table: pd.DataFrame) -> tuple[list[str], dict[str, list[list[str]]]
     share = "" if attrs["quantile"] == 1 else f" in {100 * attrs['quantile']:g} % of scenarios"
     headings = [
         "Quantity",
-        f"Greatest deviation, over {attrs['more_than_days']:g} days",
+        f"Greatest deviation beyond {attrs['more_than_days']:g} days",
         f"Days to stay under {100 * attrs['tolerance']:g} %{share}",
         "Solve time there",
     ]
     rows: dict[str, list[list[str]]] = {}
     for name, family, greatest, needed, seconds, note in table.itertuples():
-        absent = note if note in (NO_RESULTS, NO_REGION) else "none so long"
+        absent = note if note in (NO_RESULTS, NO_REGION) else "none tried"
+        note = f"{note} by {attrs['longest_days'][family]:g}" if note == NOT_REACHED else note
         rows.setdefault(family, []).append(
             [
                 name.replace("regional_", "regional ", 1),

@@ -67,9 +67,8 @@ def summary(
 
     options = {"reference": pairs(reference), "thresholds": pairs(thresholds, numbers=True)}
     results = open_results(run)
-    print_summary(
-        analysis.summary(results, fraction(tolerance), quantile=quantile, more_than_days=more_than_days, **options)
-    )
+    table = analysis.summary(results, fraction(tolerance), quantile=quantile, more_than_days=more_than_days, **options)
+    print_summary(results, table)
 
 
 def report(run: Run, tolerance: Tolerance = "0.1", reference: Reference = None, thresholds: Thresholds = None) -> None:

@@ -37,7 +37,7 @@ def fraction(text: str) -> float:
         value = float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
     except ValueError:
         raise InputError(f"--tolerance {text}: write it as 0.05 or as 5%.") from None
-    if value > 1 and "%" not in text:
+    if value >= 1 and "%" not in text:
         raise InputError(f"--tolerance {text} would be {100 * value:g} %. Write {text}% or {value / 100:g}.")
     return value
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 _MOST_REASONS = 8
 
@@ -29,8 +30,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
         print("  ".join(cells).rstrip())
 
 
-def print_summary(table: "pd.DataFrame") -> None:
-    """The paper's Table 2 for each family of timelines, and what must be said with it."""
+def print_summary(results: "xr.Dataset", table: "pd.DataFrame") -> None:
+    """The paper's Table 2 for each family of timelines, the regret, and what must be said with them."""
+    from repsweep.analysis.findings import regret_in_words
+    from repsweep.analysis.labels import typical_timeline
     from repsweep.analysis.tables import in_words
 
     headings, families = in_words(table)
@@ -40,6 +43,8 @@ def print_summary(table: "pd.DataFrame") -> None:
     if not families:
         print(f"\nThere is no timeline to compare with {table.attrs['reference']}.")
     print()
+    for sentence in regret_in_words(results, typical_timeline(results)):
+        print(sentence)
     for note in table.attrs["notes"].splitlines():
         print(f"Note: {note}")
 

@@ -15,6 +15,7 @@ _INTERRUPTED = 130
 
 def demo(out: Out = None, workers: Workers = None) -> None:
     """Run a small study on a synthetic year, offline."""
+    print("The first run after installing starts slowly, as it compiles the solver.", file=sys.stderr)
     with as_file(files("repsweep.cli") / "studies" / "demo.toml") as path:
         run(path, out, workers)
 
@@ -45,7 +46,7 @@ def run(
     from repsweep.analysis.report import REPORT_NAME, write_report
     from repsweep.jobs.watch import failed_cases
 
-    print_summary(summary(results))
+    print_summary(results, summary(results))
     print_failures(failures := failed_cases(results, folder), folder)
     with writing(folder / REPORT_NAME):
         write_report(results, folder / REPORT_NAME)

@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 from xarray.core.indexing import IndexSelResult
 
+from repsweep.store.layout import is_label
+
 
 def with_flat_index(results: xr.Dataset, dim: str, names: list[str]) -> xr.Dataset:
     """Number the positions along a dimension, and make its coordinates selectable.
@@ -74,7 +76,7 @@ class FlatIndex(xr.Index):
     def _match(self, name: Hashable, column: np.ndarray, label: Any, method: str | None) -> np.ndarray:
         if method == "nearest" and column.dtype.kind in "if":
             label = column[np.argmin(abs(column - label))]
-        if not (match := np.array([value == label for value in column], bool)).any():
+        if not (match := np.array([is_label(value, label) for value in column], bool)).any():
             raise KeyError(f"No {self.dim} has {name} = {label} here. There are: {sorted(set(column.tolist()))}")
         return match
 

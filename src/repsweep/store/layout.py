@@ -95,3 +95,8 @@ class Layout:
     def labels(self, dim: str) -> list[Any]:
         """The values of a coordinate, or none if the layout lacks it."""
         return self.fixed[dim].values.tolist() if dim in self.fixed else []
+
+
+def is_label(stored: Any, asked: Any) -> bool:
+    """Whether a coordinate has a value. The option that a study spells "none" is stored as empty text."""
+    return bool(stored == asked or (stored == "" and asked == "none"))

@@ -183,7 +183,8 @@ def _lines(ax: "Axes", results: xr.Dataset, values: np.ndarray, but: Positions) 
 
 def _finish_ratio(ax: "Axes", results: xr.Dataset, name: str, reference: Reference, unit: str) -> None:
     ax.axhline(1, color="black", linewidth=0.8)
-    ax.set_ylabel(style.literal(f"Ratio to {reference.name}" + (f" ({unit} ÷ {unit})" if unit else "")), fontsize=9)
+    units = f" ({unit} ÷ {unit})" if unit and "(" not in unit else ""
+    ax.set_ylabel(style.literal(f"Ratio to {reference.name}" + units), fontsize=9)
     low, high = ax.get_ylim()
     if reference.is_benchmark and "near_optimal_value" in results:
         flat = near_optimal(results)

@@ -95,7 +95,7 @@ def plot_variance(
         ax.text(0, row - 0.25, f" {name}", va="bottom", fontsize=9)
     ax.set(xlim=(0, 100), ylim=(len(names) - 0.5, -1.3), yticks=[])
     ax.set_xlabel(style.literal(f"Share of the variance (%), on {timeline_names(results)[at]}"), fontsize=9)
-    style.legend(ax, "upper left", ncols=4, columnspacing=1, borderaxespad=0)
+    style.legend(ax, "upper left", search=False, ncols=4, columnspacing=1, borderaxespad=0)
     return ax
 
 
@@ -163,5 +163,5 @@ def plot_calendar(results: xr.Dataset, timeline: Selector = None, ax: "Axes | No
         ax.set_xlabel(style.literal(f"Day of the series ({timeline_names(results)[at]})"))
     ax.set(xlim=(0, len(sequence) * length), ylim=(count + 1, -0.1 * count), ylabel="Representative period")
     ax.set_yticks(np.unique(np.linspace(1, count, 5).round()))
-    style.legend(ax, ncols=2, borderaxespad=0)
+    style.legend(ax, search=False, ncols=2, borderaxespad=0)
     return ax

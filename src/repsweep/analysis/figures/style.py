@@ -15,6 +15,7 @@ MARKERS = "os^Dv<P"
 GREY = "#777777"
 MOST_VECTOR_POINTS = 8000
 """More points than this are drawn as an image, also in SVG and PDF, to keep files small."""
+_MOST_SEARCHED = 1000
 
 
 def colour(number: int) -> str:
@@ -54,19 +55,28 @@ def days_axis(ax: "Axes", days: np.ndarray) -> None:
         ]
         ax.set_xticks(ticks, [f"{n:g}" for n in ticks])
         ax.minorticks_off()
+    elif len(only := np.unique(days)) == 1:
+        ax.set_xticks(only, [f"{only[0]:g}"])
     else:
         ax.locator_params(axis="x", integer=True)
 
 
 def log_scale(ax: "Axes", axis: str) -> None:
-    """A logarithmic scale with plain numbers."""
+    """A logarithmic scale with plain numbers. Over a short range, the powers of ten alone would be too few."""
+    from matplotlib.ticker import LogLocator
+
     getattr(ax, f"set_{axis}scale")("log")
+    low, high = getattr(ax, f"get_{axis}lim")()
+    if high < 200 * low:
+        getattr(ax, f"{axis}axis").set_major_locator(LogLocator(subs=(1, 2, 5)))
     getattr(ax, f"{axis}axis").set_major_formatter(lambda value, _: f"{value:,.10g}")
     ax.minorticks_off()
 
 
-def legend(ax: "Axes", place: Any = "upper right", **options: Any) -> None:
-    """A legend, if anything has a label. Matplotlib's search for the best place is slow with many points."""
+def legend(ax: "Axes", place: Any = "upper right", search: bool = True, **options: Any) -> None:
+    """A legend, if anything has a label. It goes to `place` where the search for the best would be slow."""
+    if search and sum(np.size(line.get_xdata()) for line in ax.lines) < _MOST_SEARCHED:
+        place = "best"
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc=place, fontsize=8, framealpha=0.85, edgecolor="none", **options)
 

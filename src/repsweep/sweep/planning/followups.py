@@ -9,7 +9,7 @@ import numpy as np
 from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model
 from repsweep.model.instance import DESIGN
-from repsweep.store.layout import BENCHMARK, Fixed, Layout, Stage, Variable
+from repsweep.store.layout import BENCHMARK, Fixed, Layout, Stage, Variable, is_label
 from repsweep.sweep.case import NEAR_OPTIMAL, REDISPATCH
 from repsweep.sweep.planning import resume
 from repsweep.sweep.planning.trial import Trial
@@ -43,9 +43,9 @@ def plan_redispatch(
         known = {key for row in reduced.values() for key in row}
         if option not in known:
             raise InputError(f"unknown key {option!r}. {suggest(option, ['voll', *known])}")
-        if absent := [value for value in values if all(row.get(option) != value for row in reduced.values())]:
+        if absent := [value for value in values if not any(is_label(r.get(option), value) for r in reduced.values())]:
             raise InputError(f"no timeline has {option} = {absent[0]!r}. Add it to [[aggregation]], or remove it here.")
-        chosen = [at for at in chosen if reduced[at].get(option) in values]
+        chosen = [at for at in chosen if any(is_label(reduced[at].get(option), value) for value in values)]
     if not chosen:
         raise InputError("it matches no reduced timeline. Add one under [[aggregation]], or narrow it less.")
     results = {
