@@ -8,8 +8,9 @@ import pytest
 from support.folders import read, save, system
 from support.systems import LOAD_DAY, SUNNY_DAY, one_region, reduce, solve
 
-from repsweep import InputError, Timeline
+from repsweep import InputError, Study, Timeline
 from repsweep.model.europe import Europe
+from repsweep.sweep.planning.plan import make_plan
 
 EXPECTED = pd.read_csv(Path(__file__).parents[1] / "reference" / "europe8" / "expected.csv")
 
@@ -47,6 +48,20 @@ def test_technologies_of_ones_own():
     base, dear = solve(read(tables), [scenario, scenario | {"cost": {"fly*": 8.0}}])
     assert (base.cost, dear.cost) == pytest.approx((30 * 100 + 120 * 7, 30 * 100 + 120 * 8), rel=1e-7)
     assert ("battery", "here") not in base.capacity
+
+
+def test_a_technology_without_a_site_is_no_quantity_and_its_sweep_gets_a_notice(tmp_path):
+    tables = system(steps=48)
+    tables["sites"] = tables["sites"].query("technology == 'solar'")
+    study = {
+        "model": {"name": "europe", "data": tables},
+        "ensemble": {"wind_cost": [800, 1200], "solar_cost": [300, 900]},
+        "aggregation": [{"method": "ward", "n_periods": 1}],
+    }
+    plan = make_plan(Study(study), tmp_path)
+    assert [quantity.name for quantity in plan.trial.quantities] == ["solar", "battery", "transmission"]
+    assert any(notice.startswith("Sweeping wind_cost changed") for notice in plan.notices)
+    assert {k for k, _ in plan.trial.outputs["energy"].cells} == {"wind", "solar", "gt", "ccgt", "coal"}
 
 
 def test_each_weather_year_is_cut_out_whole():

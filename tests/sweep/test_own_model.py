@@ -9,6 +9,7 @@ from repsweep.sweep.selftest import self_tests
 
 FILES = {path.name: content.decode() for path, content in starter("my-model").items()}
 STORAGE = FILES["my_model.py"][FILES["my_model.py"].index("        repsweep.add_storage") :].partition("\n")[0]
+CAP = "        @m.Constraint()\n        def cap(m):\n            return m.diesel_energy <= 1e5\n\n"
 
 
 def edited(folder, old="", new=""):
@@ -51,9 +52,13 @@ def test_the_starter_is_short_and_passes(tmp_path):
             '            return sum(m.power["diesel", t] for t in m.steps) <= 1e5\n\n        def inflow',
             ["cap adds up steps without timeline.weight"],
         ),
-        ('getattr(p, f"{technology}_cost")', "p.wind_cost", ["Neither `build` nor `cost` reads solar_cost"]),
+        ('getattr(p, f"{technology}_cost")', "p.wind_cost", ["Sweeping solar_cost, battery_cost changed neither"]),
+        ("return sizes +", "return sizes - p.solar_cost * m.size['solar'] +", ["Sweeping solar_cost changed neither"]),
+        ("return 0.9 *", "return timeline.duration[t] *", ["storage.balance counts timeline.duration twice"]),
+        ("        def inflow", CAP + "        def inflow", ["cap limits a sum over time", "`policy_limits`"]),
+        ('<= m.size["diesel"]', "<= -1", ["ends as infeasible", "wrong sign"]),
     ],
-    ids=["forgotten weight", "weight as duration", "no duration", "unweighted limit", "unread parameter"],
+    ids=range(9),
 )
 def test_check_names_the_mistake(tmp_path, old, new, clues):
     found = findings(edited(tmp_path, old, new))
@@ -64,7 +69,8 @@ def test_check_names_the_mistake(tmp_path, old, new, clues):
     ("old", "new", "clue"),
     [
         ('<= m.size["diesel"]', '<= m.size["diesel"] * m.size["wind"]', r"diesel_limit\[0\] is not linear"),
-        ('data[t, "load"]', 'data[t, "demand"]', r"my_model.py, line 31 \(return weather"),
+        ('data[t, "load"]', 'data[t, "demand"]', r"my_model.py, line 31 \(return weather.*from: load, solar, wind"),
+        ('repsweep.Output(m.diesel_energy, "MWh/yr")', "m.diesel_energy", "Write the output 'diesel_energy' as"),
         ("return 0.9 *", "return 0.9 * *", r"my_model.py, line 42 .*SyntaxError"),
         ("inflow=inflow", "inflow=inflow, loss=lambda store: 5", "the loss of 'battery' is 5"),
         ("inflow=inflow", "inflow=inflow, loss=0.01", "as functions"),
@@ -101,6 +107,11 @@ def test_an_error_shows_the_users_own_code(tmp_path, caplog, old, new, clue):
 def test_a_slip_in_the_class_is_refused_before_any_solve(tmp_path, line, clue):
     with pytest.raises(InputError, match=clue):
         next(self_tests(edited(tmp_path, "    def build", f"    {line}\n    def build")))
+
+
+def test_a_price_that_matters_in_some_scenarios_is_not_called_idle(tmp_path):
+    edited(tmp_path, "return sizes +", "return int(p.battery_cost > 10_000) * sizes + p.battery_cost +")
+    assert "Sweeping" not in findings(Study.from_file(tmp_path / "my-model.toml"))
 
 
 def test_a_failed_check_exits_with_1(tmp_path):

@@ -27,7 +27,8 @@ def init(
             with path.open("xb") as file:
                 file.write(content)
     study = quoted(next(iter(made)))
-    print(f"Wrote {', '.join(map(str, made))}. Next:\n  repsweep plan {study}\n  repsweep run {study}")
+    first = "check" if name == "my-model" else "plan"
+    print(f"Wrote {', '.join(map(str, made))}. Next:\n  repsweep {first} {study}\n  repsweep run {study}")
 
 
 def check(study_file: StudyFile) -> None:

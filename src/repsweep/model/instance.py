@@ -36,7 +36,10 @@ class Values(NamedTuple):
 def _labelled(name: str, output: Output) -> Values:
     """An output's expressions, by a tuple of labels."""
     if not isinstance(output, Output) or (output.dims and not hasattr(output.values, "items")):
-        raise InputError(f"The output {name!r} must be an Output, with a mapping as values if it has dims.")
+        raise InputError(
+            f'Write the output {name!r} as repsweep.Output(m.energy, "MWh") if it is one number, or as '
+            'repsweep.Output(m.size, "MW", ("technology",)) if it is a mapping by labels.'
+        )
     cells = {}
     for key, expression in output.values.items() if output.dims else [((), output.values)]:
         labels = tuple(map(str, key)) if isinstance(key, tuple) else (str(key),)

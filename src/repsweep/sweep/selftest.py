@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from repsweep.aggregation.methods import Refined
 from repsweep.aggregation.reduction import Reduction, Storage
 from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.model.instance import Instance
-from repsweep.model.parameters import Watched, field_of
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
 from repsweep.sweep.planning.plan import examine
@@ -46,11 +46,9 @@ def self_tests(study: Study) -> Iterator[Verdict]:
         yield from _weights(week)
         yield _durations(week)
         yield _identical_days(week)
-        read = set(trial.structural)
-        instance, watched = week.days([0] * _DAYS), Watched(week.parameters, read)
-        instance.cost(watched)  # type: ignore[arg-type]
-    idle = [f"Neither `build` nor `cost` reads {name}." for name in spec.ensemble.names if field_of(name) not in read]
-    yield Verdict("Every swept parameter reaches the model", "note" if idle else "ok", idle)
+        if spec.settings.redispatch or any(isinstance(wanted.options, Refined) for wanted in spec.timelines):
+            yield _yearly_limits(week)
+    yield Verdict("Every swept parameter reaches the model", "note" if trial.idle else "ok", trial.notices)
 
 
 class _Week:
@@ -106,28 +104,46 @@ def _weights(week: _Week) -> Iterator[Verdict]:
     yield Verdict("No weight is used as a duration", "FAILED" if findings else "ok", findings)
 
 
-def _levels(instance: Instance) -> dict[str, float]:
-    """Σ |entries| of each constraint whose equations reach from one step to another, as storage's do."""
+def _yearly_limits(week: _Week) -> Verdict:
+    instance = week.days([0] * _DAYS)
+    lp = instance.constraints
+    steps_in_row = (lp.matrix != 0) @ (lp.columns.step >= 0).astype(int)
+    rows = np.flatnonzero((lp.rows.step < 0) & (steps_in_row >= week.length) & (lp.row_lower < lp.row_upper))
+    findings = [
+        f"The constraint {name} limits a sum over time, and stays hard when a design is operated on the full "
+        "series, where it can force lost load. If it is a policy and no physical limit, add it to `policy_limits`."
+        for name in sorted(set(map(instance.row_name, rows.tolist())) - set(week.model.policy_limits))
+    ]
+    return Verdict("Yearly limits are priced in a re-dispatch", "note" if findings else "ok", findings)
+
+
+def _levels(instance: Instance) -> dict[str, np.ndarray]:
+    """Σ |entries| by column, of each constraint whose equations reach from one step to another, as storage's do."""
     lp = instance.constraints
     entries = sparse.coo_array(lp.matrix)
     own, other = lp.rows.step[entries.row], lp.columns.step[entries.col]
     rows = np.unique(entries.row[(own >= 0) & (other >= 0) & (own != other)])
-    found: dict[str, float] = {}
-    sizes = abs(lp.matrix).sum(axis=1)
+    found: dict[str, list[int]] = {}
     for row in rows[lp.row_lower[rows] == lp.row_upper[rows]].tolist():
-        found[instance.row_name(row)] = found.get(instance.row_name(row), 0) + sizes[row]
-    return found
+        found.setdefault(instance.row_name(row), []).append(row)
+    return {name: abs(lp.matrix[own]).sum(axis=0) for name, own in found.items()}
 
 
 def _durations(week: _Week) -> Verdict:
     """The same steps, twice as long."""
     slower = replace(week.inputs, step_hours=2 * week.inputs.step_hours)
     short, long = (_levels(week.days([0] * _DAYS, inputs=inputs)) for inputs in (week.inputs, slower))
+    pairs = {name: (size, long[name]) for name, size in short.items() if len(size) == len(long.get(name, ()))}
     findings = [
         f"The constraint {name} carries a level from step to step, but ignores timeline.duration. It will be wrong "
         "with coarse or fine steps. Use repsweep.add_storage, which also links periods."
-        for name, size in short.items()
-        if np.isclose(size, long.get(name, 0), _EQUAL, 0)
+        for name, (size, longer) in pairs.items()
+        if np.allclose(size, longer, _EQUAL, 0)
+    ]
+    findings += [
+        f"The constraint {name} counts timeline.duration twice. The `inflow` of add_storage is a power: leave it out."
+        for name, (size, longer) in pairs.items()
+        if (longer > 3 * size)[size > 0].any()
     ]
     return Verdict("Storage levels move by each step's duration", "FAILED" if findings else "ok", findings)
 
@@ -136,7 +152,10 @@ def _identical_days(week: _Week) -> Verdict:
     test = "Identical days give the benchmark's cost from one day"
     status, full = week.solve(week.on(Reduction.first(week.inputs.n_steps)))
     if status != Status.OPTIMAL:
-        return Verdict(test, "note", [f"It could not be tested, as a week of one day is {status.label}."])
+        said = [f"Not tested: on one ordinary day, repeated for a week, the solve ends as {status.label}."]
+        if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            said.append("Unless that day alone explains it, so will every case. Look for a wrong sign or limit.")
+        return Verdict(test, "note", said)
     findings, outcome = [], "ok"
     for storage in ("cyclic", "linked"):
         status, cost = week.solve(week.days([0] * _DAYS, storage))

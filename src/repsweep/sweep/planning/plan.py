@@ -149,7 +149,7 @@ def make_plan(study: Study, run: Path) -> Plan:
         spec.source, variants, spec.ensemble.base, labels, trial.quantities, solver.name, solver.time_limit or np.inf
     )
     stored_sizes = old.sizes if old else None
-    notices = _notices(reduced) + warnings
+    notices = _notices(reduced) + trial.notices + warnings
     if kept:
         notices.append(
             f"This installation would choose other periods for {len(kept):,} of the stored timelines. They keep theirs."
