@@ -55,7 +55,7 @@ def test_the_starter_is_short_and_passes(tmp_path):
         ('getattr(p, f"{technology}_cost")', "p.wind_cost", ["Sweeping solar_cost, battery_cost changed neither"]),
         ("return sizes +", "return sizes - p.solar_cost * m.size['solar'] +", ["Sweeping solar_cost changed neither"]),
         ("return 0.9 *", "return timeline.duration[t] *", ["storage.balance counts timeline.duration twice"]),
-        ("        def inflow", CAP + "        def inflow", ["cap limits a sum over time", "`policy_limits`"]),
+        ("        def inflow", CAP + "        def inflow", ["to lose load: cap.", "`policy_limits`"]),
         ('<= m.size["diesel"]', "<= -1", ["ends as infeasible", "wrong sign"]),
     ],
     ids=range(9),

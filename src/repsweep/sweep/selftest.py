@@ -109,12 +109,12 @@ def _yearly_limits(week: _Week) -> Verdict:
     lp = instance.constraints
     steps_in_row = (lp.matrix != 0) @ (lp.columns.step >= 0).astype(int)
     rows = np.flatnonzero((lp.rows.step < 0) & (steps_in_row >= week.length) & (lp.row_lower < lp.row_upper))
+    hard = sorted(set(map(instance.row_name, rows.tolist())) - set(week.model.policy_limits))
     findings = [
-        f"The constraint {name} limits a sum over time, and stays hard when a design is operated on the full "
-        "series, where it can force lost load. If it is a policy and no physical limit, add it to `policy_limits`."
-        for name in sorted(set(map(instance.row_name, rows.tolist())) - set(week.model.policy_limits))
+        f"These limits on sums over time stay hard, and can force a design to lose load: {', '.join(hard)}.",
+        "That is right for a physical limit. A policy belongs in `policy_limits`.",
     ]
-    return Verdict("Yearly limits are priced in a re-dispatch", "note" if findings else "ok", findings)
+    return Verdict("Yearly limits are priced in a re-dispatch", "note" if hard else "ok", findings if hard else [])
 
 
 def _levels(instance: Instance) -> dict[str, np.ndarray]:
