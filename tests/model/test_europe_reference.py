@@ -43,7 +43,7 @@ def test_costs_and_capacities(europe8, hours, n):
         for (technology, region), size in case.capacity.items():
             found[technology] = found.get(technology, 0) + size
             found[f"{technology}_{region}"] = size
-            found[f"{technology}_available_{region}"] = case.energy[technology, region]
+        found |= {f"{technology}_available_{region}": energy for (technology, region), energy in case.energy.items()}
         for name in EXPECTED.columns[6:]:
             # Sizes are in GW or GWh. A yearly energy of 50 GWh is that of about 0.02 GW.
             least = 50 if "available" in name else 0.5
