@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import linear_sum_assignment, nnls
 
 _NOISE = 0.005
 """The share of a period's variance that will be different at the next design. It keeps weights even."""
@@ -33,6 +32,8 @@ class _Search:
 
     def fit(self, chosen: list[int]) -> tuple[float, np.ndarray]:
         """The least misfit with these periods, and its weights."""
+        from scipy.optimize import nnls  # Slow to load, and most processes never get here.
+
         self.effort += len(chosen)
         own = self._steep[np.ix_(chosen, chosen)]
         root = np.linalg.cholesky(own)
@@ -105,6 +106,8 @@ def match(
 
 def assign(distances: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For each period its representative, so that each has as many as its weight and the distances are least."""
+    from scipy.optimize import linear_sum_assignment
+
     representative, places = np.arange(len(distances)), np.repeat(chosen, weights - 1)
     others = np.setdiff1d(representative, chosen)
     rows, columns = linear_sum_assignment(distances[np.ix_(others, places)])
