@@ -111,7 +111,11 @@ def test_slurms_refusal_is_shown(tmp_path, change, clue):
 
 
 @pytest.mark.parametrize(
-    ("key", "clue"), [("worker_interface", "never connected"), ("scheduler_interface", "no such network")]
+    ("key", "clue"),
+    [
+        pytest.param("worker_interface", "never connected", marks=pytest.mark.slow),
+        ("scheduler_interface", "no such network"),
+    ],
 )
 def test_a_wrong_interface_gives_a_diagnosis(tmp_path, key, clue):
     folder = submit(tmp_path, SITE | {key: "ib9"})
@@ -120,6 +124,7 @@ def test_a_wrong_interface_gives_a_diagnosis(tmp_path, key, clue):
     assert ("stopped" in said, clue in said, "ib9" in said) == (True, True, True), said
 
 
+@pytest.mark.slow
 def test_jobs_follow_the_work(tmp_path):
     """With the queue full, jobs wait and are not sent again; with one case left, the others go."""
     slurm.call("sbatch", "-J", "hog", "-w", "n2", "--exclusive", "-o", "/dev/null", "--wrap", "sleep 600")
