@@ -176,7 +176,7 @@ def test_a_driver_killed_again_and_again_ends_like_an_undisturbed_one(tmp_path):
     chunk = next((folder / "results.zarr" / "capacity").glob("0.0*"))
     chunk.write_bytes(chunk.read_bytes()[:20])
     assert "is damaged" in repsweep("summary", folder).stderr
-    assert_same_results(run(study, folder, workers=2), run(study, tmp_path / "calm", workers=2))
+    assert_same_results(run(study, folder, workers=4), run(study, tmp_path / "calm", workers=4))
 
 
 def test_a_full_disk_stops_the_run_and_marks_nothing_wrongly(tmp_path):
