@@ -114,7 +114,7 @@ def test_the_command_takes_a_scheduler(tmp_path, client):
 
 def test_cases_that_only_fit_alone_are_tried_again_with_room(tmp_path, monkeypatch):
     monkeypatch.setattr("repsweep.jobs.local.free_memory_mb", lambda: 1100)
-    model = {"folder": str(tmp_path), "trouble": "need memory", "nap": 1}
+    model = {"folder": str(tmp_path), "trouble": "need memory"}
     results = run(
         toy_study(tmp_path, model=model, n_periods=[], ensemble={"price": [1, 2]}), tmp_path / "run", workers=2
     )

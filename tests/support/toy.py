@@ -7,6 +7,7 @@ import ctypes
 import os
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 from pyomo.core import NonNegativeReals, Var
@@ -77,6 +78,9 @@ def misbehave(p):
         eaten = [np.ones(5_000_000) for _ in range(100) if not time.sleep(0.01)]
         print(len(eaten))
     elif p.trouble == "need memory":
+        # Two cases must hold it at once, however far apart their processes start.
+        while Path(p.folder, "attempts.txt").read_text().count("\n") < 2:
+            time.sleep(0.05)
         held = np.ones(40_000_000)
         time.sleep(1.5)
         del held
