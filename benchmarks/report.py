@@ -26,18 +26,18 @@ def make_store(folder: Path, n_wind_costs: int) -> None:
         "aggregation": {"method": "ward", "n_periods": range(1, 201)},
     }
     random = np.random.default_rng(0)
-    with held(repsweep.Study(tables), folder) as ledger:
-        layout = ledger.agenda.plan.layout
+    with held(repsweep.Study(tables), folder) as run_state:
+        layout = run_state.graph.plan.layout
         sizes, days = layout.sizes, layout.labels("n_periods")
-        for key in ledger.agenda.cases():
+        for key in run_state.graph.cases():
             spread = (days[key.column] or 1e9) ** -0.5
             numbers = {
                 name: 10 * random.lognormal(0, spread, [sizes[dim] for dim in variable.dims])
                 for name, variable in layout.stages[key.stage].results.items()
             }
             record = {"status": Status.OPTIMAL, "solver": "none", "solve_seconds": (days[key.column] or 1000) / 100}
-            ledger.store.put(key.stage, key.cell, numbers | record)
-        ledger.store.flush()
+            run_state.store.put(key.stage, key.cell, numbers | record)
+        run_state.store.flush()
 
 
 def main() -> None:

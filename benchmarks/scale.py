@@ -72,11 +72,11 @@ def keep_busy(folder: Path) -> None:
             n_workers=WORKERS, threads_per_worker=SLOTS_EACH, silence_logs=logging.CRITICAL, **loopback
         ) as cluster,
         Client(cluster) as client,
-        held(repsweep.Study(study(250, n_periods=list(range(21, 41)))), folder / "busy") as ledger,
-        ledger.writing(),
+        held(repsweep.Study(study(250, n_periods=list(range(21, 41)))), folder / "busy") as run_state,
+        run_state.writing(),
     ):
         cpu, wall = time.process_time(), time.monotonic()
-        Driver(ledger, Pool(client), [], Sleepers).run()
+        Driver(run_state, Pool(client), [], Sleepers).run()
         load = (time.process_time() - cpu) / (time.monotonic() - wall)
     results = repsweep.open_results(folder / "busy")
     start, seconds = results.iterations.to_numpy(), results.solve_seconds.to_numpy()
@@ -91,8 +91,8 @@ def plan_many(folder: Path) -> None:
     """`repsweep plan`, and then all that a driver does before its first case, each as a whole process."""
     (folder / "many.toml").write_text(tomli_w.dumps(study(500, n_periods={"from": 1, "to": 200})))
     ready = "import pathlib, repsweep; from repsweep.jobs.run import held\n"
-    ready += "with held(repsweep.Study.from_file('many.toml'), pathlib.Path('many')) as ledger:\n"
-    ready += "    assert len(ledger.backlog) == 100_000"
+    ready += "with held(repsweep.Study.from_file('many.toml'), pathlib.Path('many')) as run_state:\n"
+    ready += "    assert len(run_state.queue) == 100_000"
     for name, command in (("planned", ["-m", "repsweep", "plan", "many.toml"]), ("ready to drive", ["-c", ready])):
         start = time.monotonic()
         _, code, usage = os.wait4(

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from repsweep.model.storage import add_storage
     from repsweep.store.results import open_results
     from repsweep.sweep.aggregate import aggregate
-    from repsweep.sweep.reading.study import Study
+    from repsweep.sweep.study.study import Study
 
 __all__ = [
     "InputError",
@@ -46,7 +46,7 @@ _HOMES = {
     "model.storage": ("add_storage",),
     "store.results": ("open_results",),
     "sweep.aggregate": ("aggregate",),
-    "sweep.reading.study": ("Study",),
+    "sweep.study.study": ("Study",),
 }
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from repsweep.aggregation.matching import assign, match
 from repsweep.sweep.planning.probe_scenarios import beyond, pick_probes
-from repsweep.sweep.reading.ensemble import Ensemble
+from repsweep.sweep.study.ensemble import Ensemble
 
 
 def test_distinct_periods_are_found_from_a_start_that_has_only_one_kind():

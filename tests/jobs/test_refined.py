@@ -93,7 +93,7 @@ def test_it_resumes_within_a_round_and_does_without_a_failed_probe(tmp_path, cli
     whole = repsweep.run(path, tmp_path / "whole", client=client)
     assert (whole.probe_status == 2).any()
 
-    settle = repsweep.jobs.ledger.Ledger.settle
+    settle = repsweep.jobs.run_state.RunState.settle
 
     def interrupted(self, *arguments):
         settle(self, *arguments)
@@ -101,7 +101,7 @@ def test_it_resumes_within_a_round_and_does_without_a_failed_probe(tmp_path, cli
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("repsweep.jobs.ledger.Ledger.settle", interrupted)
+        patch.setattr("repsweep.jobs.run_state.RunState.settle", interrupted)
         with pytest.raises(KeyboardInterrupt):
             repsweep.run(path, tmp_path / "cut", client=client)
     assert repsweep.open_results(tmp_path / "cut").selection_last_round.item() == -1

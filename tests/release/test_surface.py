@@ -14,8 +14,8 @@ from repsweep.data.catalog import DATA_SETS
 from repsweep.jobs.dashboard import routes
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.aggregate import Aggregation
-from repsweep.sweep.reading.sampling import _Sampling
-from repsweep.sweep.reading.settings import _SCHEMAS, Settings
+from repsweep.sweep.study.sampling import _Sampling
+from repsweep.sweep.study.settings import _SCHEMAS, Settings
 
 PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines())
 

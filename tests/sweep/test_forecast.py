@@ -3,9 +3,9 @@ import pytest
 from support.stores import europe_plan
 
 from repsweep.status import Status
-from repsweep.sweep.case import MAIN, Key, Outcome
-from repsweep.sweep.scheduling.agenda import Agenda
-from repsweep.sweep.scheduling.forecast import Forecast
+from repsweep.sweep.case import MAIN, CaseKey, Outcome
+from repsweep.sweep.planning.case_graph import CaseGraph
+from repsweep.sweep.planning.forecast import Forecast
 
 
 @pytest.mark.parametrize("pace", [1 / 3, 3])
@@ -15,11 +15,11 @@ def test_a_run_resumed_on_another_machine_learns_its_pace(tmp_path, pace):
     before = np.array([30.0, 90.0, 120.0])
     seconds = np.full((1, 4), np.nan)
     seconds[0, [at for _, at in columns]] = before
-    forecast = Forecast(Agenda(plan))
+    forecast = Forecast(CaseGraph(plan))
     stored = {"status": np.full((1, 4), Status.OPTIMAL), "solve_seconds": seconds, "peak_memory_mb": np.ones((1, 4))}
     forecast.recall(MAIN, stored)
     assert [forecast.seconds(column) for column in columns] == pytest.approx(before, rel=0.01)
 
-    forecast.observe(Key(MAIN, 0, columns[1][1]), Outcome(Status.OPTIMAL, solve_seconds=pace * before[1]))
+    forecast.observe(CaseKey(MAIN, 0, columns[1][1]), Outcome(Status.OPTIMAL, solve_seconds=pace * before[1]))
     forecast.refresh()
     assert [forecast.seconds(column) for column in columns] == pytest.approx(pace * before, rel=0.01)

@@ -4,7 +4,7 @@ from support.studies import toy_study
 
 from repsweep import InputError, Study
 from repsweep.sweep.planning.plan import make_plan
-from repsweep.sweep.reading.study import spec_of
+from repsweep.sweep.study.study import spec_of
 
 MODEL = {"name": "europe", "data": "synthetic"}
 

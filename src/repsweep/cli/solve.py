@@ -31,7 +31,7 @@ def run(
     from repsweep.jobs import run as running
     from repsweep.jobs.pool import connected
     from repsweep.sweep.planning.plan import default_run
-    from repsweep.sweep.reading.study import Study
+    from repsweep.sweep.study.study import Study
 
     study = Study.from_file(study_file)
     folder = out or default_run(study)
@@ -66,7 +66,7 @@ def submit(
     """Hand a study to SLURM, and return."""
     from repsweep.jobs.slurm import submission
     from repsweep.sweep.planning.plan import default_run
-    from repsweep.sweep.reading.study import Study
+    from repsweep.sweep.study.study import Study
 
     study = Study.from_file(study_file)
     folder = out or default_run(study)

@@ -33,8 +33,8 @@ def init(
 
 def check(study_file: StudyFile) -> None:
     """Test a study's model for the classic mistakes with weights and durations."""
-    from repsweep.sweep.reading.study import Study
     from repsweep.sweep.selftest import self_tests
+    from repsweep.sweep.study.study import Study
 
     failed = False
     for verdict in self_tests(Study.from_file(study_file)):
@@ -47,9 +47,9 @@ def plan(study_file: StudyFile, out: Out = None, workers: Workers = None) -> Non
     """Check a study, and show its cases, time and memory."""
     from repsweep.jobs.display import duration
     from repsweep.jobs.machine import free_memory_mb, local_slots
+    from repsweep.sweep.planning.outlook import outlook
     from repsweep.sweep.planning.plan import default_run, make_plan
-    from repsweep.sweep.reading.study import Study
-    from repsweep.sweep.scheduling.outlook import outlook
+    from repsweep.sweep.study.study import Study
 
     study = Study.from_file(study_file)
     made = make_plan(study, out or default_run(study))

@@ -28,11 +28,11 @@ def serve(connection: Connection, allowance: int) -> None:
     """
     from repsweep.aggregation.reduction import Reduction
     from repsweep.solver.solve import prepare
-    from repsweep.sweep.solving.session import Session
+    from repsweep.sweep.worker import CaseSolver
 
     try:
         work = pickle.loads(connection.recv_bytes())
-        session = Session(work, lambda: os.pread(allowance, 1, 0)[0])
+        session = CaseSolver(work, lambda: os.pread(allowance, 1, 0)[0])
         prepare(work.solver)
     except RepsweepError as error:
         connection.send(Outcome(Status.ERROR, str(error), fatal=True))

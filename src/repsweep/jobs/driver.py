@@ -1,4 +1,4 @@
-"""The driver's loop: give each free slot a batch, and hand what comes back to the ledger.
+"""The driver's loop: give each free slot a batch, and hand what comes back to the run_state.
 
 Dask is never given more than one task for each slot. Its own queue knows nothing of memory or walltime,
 and it blames waiting tasks when a worker dies.
@@ -21,12 +21,12 @@ from distributed.client import FutureCancelledError
 
 from repsweep.errors import RepsweepError
 from repsweep.jobs import slots
-from repsweep.jobs.backlog import Group
 from repsweep.jobs.files import progress_path, write_json
-from repsweep.jobs.ledger import Ledger
 from repsweep.jobs.pool import Demand, Pool
+from repsweep.jobs.ready_queue import Group
+from repsweep.jobs.run_state import RunState
 from repsweep.status import Status
-from repsweep.sweep.case import Key, Outcome
+from repsweep.sweep.case import CaseKey, Outcome
 
 _TEND_SECONDS = 1.0
 _FETCHERS = 32
@@ -43,7 +43,7 @@ class _Slot:
     worker: "_Worker"
     number: int
     group: Group | None = None
-    keys: list[Key] = field(default_factory=list)
+    keys: list[CaseKey] = field(default_factory=list)
     future: Future | None = None
     memory_mb: float = 0.0
     started: float = 0.0
@@ -68,13 +68,13 @@ class _Worker:
 
 
 class Driver:
-    """Solves a ledger's pending cases on a pool."""
+    """Solves a run_state's pending cases on a pool."""
 
     def __init__(
-        self, ledger: Ledger, pool: Pool, watchers: list[Watcher], plugin: type[slots.Slots] = slots.Slots
+        self, run_state: RunState, pool: Pool, watchers: list[Watcher], plugin: type[slots.Slots] = slots.Slots
     ) -> None:
-        self._ledger, self._pool, self._client, self._watchers = ledger, pool, pool.client, watchers
-        self._plan = plan = ledger.agenda.plan
+        self._run_state, self._pool, self._client, self._watchers = run_state, pool, pool.client, watchers
+        self._plan = plan = run_state.graph.plan
         self._plugin = plugin(f"repsweep-{secrets.token_hex(6)}", pickle.dumps(plan.work), plan.work.time_limit)
         self._workers: dict[str, _Worker] = {}
         self._lost: list[_Worker] = []
@@ -93,7 +93,7 @@ class Driver:
         try:
             self._client.register_plugin(self._plugin)
             due = 0.0
-            while self._ledger.unfinished:
+            while self._run_state.unfinished:
                 if time.monotonic() >= due:
                     self._tend()
                     due = time.monotonic() + _TEND_SECONDS
@@ -121,8 +121,8 @@ class Driver:
         return future
 
     def _tend(self) -> None:
-        if self._ledger.write_error is not None:
-            raise self._ledger.write_error
+        if self._run_state.write_error is not None:
+            raise self._run_state.write_error
         try:
             present = self._client.nthreads()
         except Exception as error:  # What Dask raises depends on how far it has got with closing.
@@ -141,7 +141,7 @@ class Driver:
                         slot,
                         [Outcome(status, verdict[1] if verdict else "", blame="process") for _ in slot.keys],
                     )
-        self._ledger.forecast.refresh()
+        self._run_state.forecast.refresh()
         self._report()
 
     def _lose(self, worker: _Worker) -> None:
@@ -192,62 +192,64 @@ class Driver:
         slot.worker.active_at = time.monotonic()
         self._work_done += time.monotonic() - slot.started
         for key, outcome in zip(keys, outcomes, strict=True):
-            self._ledger.settle(key, outcome, slot.had_seconds, self._pool.longest_seconds)
+            self._run_state.settle(key, outcome, slot.had_seconds, self._pool.longest_seconds)
 
     def _assign(self) -> None:
-        backlog = self._ledger.backlog
-        free = [slot for worker in self._workers.values() for slot in worker.slots if not slot.keys] if backlog else []
+        ready_queue = self._run_state.ready_queue
+        free = (
+            [slot for worker in self._workers.values() for slot in worker.slots if not slot.keys] if ready_queue else []
+        )
         full = set()
         # Slots that can go on with the model they have compiled choose first.
         for slot in sorted(free, key=lambda slot: not (slot.group and slot.group.cases)):
             if slot.worker in full or (slot not in self._used and len(self._used) >= self._most_slots):
                 continue
             seconds_left = self._pool.seconds_left(slot.worker.name)
-            if (group := backlog.choose(slot.group, self._fits(slot.worker, seconds_left), self._horizon)) is None:
+            if (group := ready_queue.choose(slot.group, self._fits(slot.worker, seconds_left), self._horizon)) is None:
                 full.add(slot.worker)
                 continue
-            slot.keys, slot.group, slot.memory_mb = backlog.take(group), group, backlog.memory_mb(group)
+            slot.keys, slot.group, slot.memory_mb = ready_queue.take(group), group, ready_queue.memory_mb(group)
             slot.started, slot.had_seconds = time.monotonic(), seconds_left
             group.active += 1
             self._used.add(slot)
-            agenda = self._ledger.agenda
-            reduction = agenda.columns[group.column]
-            cases = [agenda.case(key, self._ledger.store.cell) for key in slot.keys]
-            build_seconds = self._ledger.forecast.build_seconds(group.column)
+            graph = self._run_state.graph
+            reduction = graph.columns[group.column]
+            cases = [graph.case(key, self._run_state.store.cell) for key in slot.keys]
+            build_seconds = self._run_state.forecast.build_seconds(group.column)
             batch = slots.Batch(slot.number, id(reduction), reduction, cases, build_seconds, seconds_left)
             slot.future = self._submit(slot, slot.worker.address, slots.solve, batch)
 
     def _fits(self, worker: _Worker, seconds_left: float) -> Callable[[Group], bool]:
         """A case that is too large for any worker is tried on an empty one, as forecasts can be wrong."""
         assert worker.facts is not None
-        busy, forecast = worker.busy, self._ledger.forecast
+        busy, forecast = worker.busy, self._run_state.forecast
         free_mb = worker.facts.memory_mb - sum(slot.memory_mb for slot in busy)
 
         def fits(group: Group) -> bool:
             solve = min(forecast.seconds(group.column), self._plan.work.time_limit)
             seconds = max(_MARGIN * (solve + forecast.build_seconds(group.column)), group.least_seconds)
-            has_room = not busy or self._ledger.backlog.memory_mb(group) <= free_mb
+            has_room = not busy or self._run_state.ready_queue.memory_mb(group) <= free_mb
             return has_room and min(seconds, self._pool.longest_seconds) <= seconds_left
 
         return fits
 
     def _report(self) -> None:
         """Tell the pool, the watchers and the progress file how things stand."""
-        ledger, now, forecast = self._ledger, time.monotonic(), self._ledger.forecast
+        run_state, now, forecast = self._run_state, time.monotonic(), self._run_state.forecast
         workers = [worker for worker in self._workers.values() if worker.facts]
         busy = [slot for worker in workers for slot in worker.busy]
         in_hand = [(len(s.keys) * forecast.seconds(s.group.column), now - s.started) for s in busy if s.group]
-        work = max(ledger.work_left() - sum(min(spent, 0.9 * due) for due, spent in in_hand), 0.0)
+        work = max(run_state.work_left() - sum(min(spent, 0.9 * due) for due, spent in in_hand), 0.0)
         # While cases wait, the slots that are busy are all that memory and licences allow.
-        width = max(len(busy) if ledger.backlog else sum(len(worker.slots) for worker in workers), 1)
+        width = max(len(busy) if run_state.ready_queue else sum(len(worker.slots) for worker in workers), 1)
         # A case that is overdue is more likely far from done than nearly so.
         self._horizon = max([work / width, *(max(due - spent, (spent - due) / 2, 1) for due, spent in in_hand)])
         idle = [worker for worker in workers if not worker.busy and now - worker.active_at > _IDLE_SECONDS]
-        waiting = ledger.backlog.first()
-        if ledger.unfinished:
+        waiting = run_state.ready_queue.first()
+        if run_state.unfinished:
             self._pool.tend(
                 Demand(
-                    slots=int(min(len(busy) + len(ledger.backlog), self._most_slots)),
+                    slots=int(min(len(busy) + len(run_state.ready_queue), self._most_slots)),
                     seconds=work,
                     memory_mb=forecast.memory_mb(waiting.column) if waiting else 0.0,
                     connected={worker.name for worker in workers},
@@ -261,11 +263,13 @@ class Driver:
         progress = {
             "time": time.time(),
             "elapsed_seconds": now - self._start,
-            "counts": {status.label: n for status, n in ledger.counts.items() if n},
+            "counts": {status.label: n for status, n in run_state.counts.items() if n},
             "running": [[*slot.keys[0], round(now - slot.started, 1), slot.worker.name] for slot in busy],
             "slots": sum(len(worker.slots) for worker in workers),
-            "fraction": done / (done + work) if ledger.unfinished and done + work else float(not ledger.unfinished),
-            "seconds_left": self._horizon if forecast.measured and (busy or not ledger.unfinished) else None,
+            "fraction": done / (done + work)
+            if run_state.unfinished and done + work
+            else float(not run_state.unfinished),
+            "seconds_left": self._horizon if forecast.measured and (busy or not run_state.unfinished) else None,
             **self._pool.report(),
         }
         with suppress(OSError):

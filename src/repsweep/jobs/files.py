@@ -17,13 +17,13 @@ import psutil
 
 from repsweep.errors import InputError
 from repsweep.jobs.slurm import commands
-from repsweep.sweep.case import Key
+from repsweep.sweep.case import CaseKey
 
 _SILENT_SECONDS = 120
 """A driver on another machine, and not a SLURM job, counts as gone after this long without a sign."""
 
 
-def log_path(run: Path, key: Key) -> Path:
+def log_path(run: Path, key: CaseKey) -> Path:
     """Where the log of a failed case is kept."""
     return run / "logs" / f"{key.stage or 'case'}-{key.row}-{key.column}.log"
 

@@ -12,15 +12,15 @@ from repsweep.errors import InputError, RepsweepError
 from repsweep.jobs.display import Display
 from repsweep.jobs.driver import Driver, Watcher
 from repsweep.jobs.files import progress_path, sole_driver
-from repsweep.jobs.ledger import Ledger
 from repsweep.jobs.local import local_pool
 from repsweep.jobs.pool import Pool
+from repsweep.jobs.run_state import RunState
 from repsweep.status import Status
 from repsweep.store.results import open_results
 from repsweep.store.writer import Store, stored_layout
+from repsweep.sweep.planning.case_graph import CaseGraph
 from repsweep.sweep.planning.plan import default_run, make_plan
-from repsweep.sweep.reading.study import Study
-from repsweep.sweep.scheduling.agenda import Agenda
+from repsweep.sweep.study.study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,9 +57,9 @@ def run(
         raise InputError("Give a number of workers of at least 1, or a Dask cluster, but not both.")
     study = study if isinstance(study, Study) else Study.from_file(study)
     folder = default_run(study) if out is None else Path(out).expanduser()
-    with held(study, folder, retry_failed) as ledger:
+    with held(study, folder, retry_failed) as run_state:
         drive(
-            ledger,
+            run_state,
             lambda: nullcontext(Pool(client)) if client else local_pool(folder, workers),
             Display(progress),
         )
@@ -67,7 +67,7 @@ def run(
 
 
 @contextmanager
-def held(study: Study, folder: Path, retry_failed: bool = False) -> Iterator[Ledger]:
+def held(study: Study, folder: Path, retry_failed: bool = False) -> Iterator[RunState]:
     """Check a study, become its run's only driver, and bring the store into shape."""
     plan = make_plan(study, folder)
     with sole_driver(folder):
@@ -77,12 +77,12 @@ def held(study: Study, folder: Path, retry_failed: bool = False) -> Iterator[Led
             if (now.sizes if now else None) != plan.stored_sizes:
                 plan = make_plan(study, folder)
             progress_path(folder).unlink(missing_ok=True)
-            store, agenda = Store(folder, plan.layout), Agenda(plan)
+            store, graph = Store(folder, plan.layout), CaseGraph(plan)
             if store.repaired:
                 plan.notices.append(f"{store.repaired} stored cases were damaged, and will be solved again.")
             if retry_failed:
-                _forget_failures(agenda, store)
-            yield Ledger(agenda, store)
+                _forget_failures(graph, store)
+            yield RunState(graph, store)
         except OSError as error:
             raise RepsweepError(
                 f"Cannot write to {shlex.quote(str(folder))}: {error.strerror or error}. "
@@ -90,27 +90,27 @@ def held(study: Study, folder: Path, retry_failed: bool = False) -> Iterator[Led
             ) from error
 
 
-def _forget_failures(agenda: Agenda, store: Store) -> None:
-    for name, stage in agenda.plan.layout.stages.items():
-        failed = agenda.wanted(name) & (store.get(stage.key("status")) > Status.OPTIMAL)
+def _forget_failures(graph: CaseGraph, store: Store) -> None:
+    for name, stage in graph.plan.layout.stages.items():
+        failed = graph.wanted(name) & (store.get(stage.key("status")) > Status.OPTIMAL)
         for row, column in np.argwhere(failed).tolist():
             store.put(name, (row, column), {stage.key("status"): Status.PENDING, stage.key("message"): ""})
     store.flush()
 
 
 def drive(
-    ledger: Ledger,
+    run_state: RunState,
     make_pool: Callable[[], AbstractContextManager[Pool]],
     display: Display,
     *watchers: Watcher,
 ) -> None:
     """Solve what is pending. With nothing pending, no cluster is started."""
-    display.begin(ledger.agenda.plan, ledger.counts)
-    with ledger.writing():
-        if ledger.unfinished:
+    display.begin(run_state.graph.plan, run_state.counts)
+    with run_state.writing():
+        if run_state.unfinished:
             with make_pool() as pool, display.watching(pool.dashboard) as shown:
                 try:
-                    Driver(ledger, pool, [shown, *watchers]).run()
+                    Driver(run_state, pool, [shown, *watchers]).run()
                 finally:
                     # Closing a cluster can take longer than a job that is being ended has left.
-                    ledger.store.flush()
+                    run_state.store.flush()

@@ -18,7 +18,7 @@ from repsweep.status import Status
 from repsweep.store.layout import SYNTHETIC_NOTICE
 from repsweep.store.reader import locate
 from repsweep.store.results import open_results
-from repsweep.sweep.case import Key
+from repsweep.sweep.case import CaseKey
 
 _STOP_SECONDS = 90
 
@@ -26,7 +26,7 @@ _STOP_SECONDS = 90
 def failed_cases(results: xr.Dataset, run: Path) -> list[dict[str, Any]]:
     """Each failed case, with the path of its log if it left one."""
     return [
-        failure._asdict() | {"log": str(log) if (log := files.log_path(run, Key(*failure[:3]))).exists() else ""}
+        failure._asdict() | {"log": str(log) if (log := files.log_path(run, CaseKey(*failure[:3]))).exists() else ""}
         for failure in coverage.failures(results)
     ]
 

@@ -14,8 +14,8 @@ from repsweep.aggregation.timeline import Timeline
 from repsweep.errors import InputError
 from repsweep.model.base import Model
 from repsweep.model.registry import ModelSource
-from repsweep.sweep.reading.faults import Faults, plain
-from repsweep.sweep.reading.timelines import read_timelines
+from repsweep.sweep.study.faults import Faults, plain
+from repsweep.sweep.study.timelines import read_timelines
 
 _SOURCE = ModelSource("aggregate", __name__, "_Bare")
 

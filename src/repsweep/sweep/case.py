@@ -21,7 +21,7 @@ Variant = tuple[tuple[str, Any], ...]
 """A value for each of a model's `timeline_parameters`."""
 
 
-class Key(NamedTuple):
+class CaseKey(NamedTuple):
     """Names a case by where its result is stored. Its row is its scenario, unless it chooses periods."""
 
     stage: str
@@ -42,7 +42,7 @@ class Case(NamedTuple):
         given: What it needs from the results of other cases.
     """
 
-    key: Key
+    key: CaseKey
     swept: Mapping[str, Any]
     given: Mapping[str, Any] = {}
 

@@ -17,7 +17,7 @@ from repsweep.solver.solve import Solver
 from repsweep.status import Status
 from repsweep.sweep.planning.plan import examine
 from repsweep.sweep.planning.trial import first_parameters
-from repsweep.sweep.reading.study import Spec, Study, spec_of
+from repsweep.sweep.study.study import Spec, Study, spec_of
 
 _DAYS = 7
 _EQUAL = 1e-6

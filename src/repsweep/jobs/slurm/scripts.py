@@ -10,8 +10,8 @@ import dask
 
 from repsweep.errors import InputError
 from repsweep.jobs.slurm import commands
-from repsweep.sweep.reading.faults import Faults, read_toml
-from repsweep.sweep.reading.site import SlurmSettings, mebibytes
+from repsweep.sweep.study.faults import Faults, read_toml
+from repsweep.sweep.study.site import SlurmSettings, mebibytes
 
 CONNECT_SECONDS = 60
 """How long a worker tries to reach the scheduler. Much less, and workers on a busy node die while starting."""

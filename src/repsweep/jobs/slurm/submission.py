@@ -11,7 +11,7 @@ from repsweep.jobs.run import held
 from repsweep.jobs.slurm import commands
 from repsweep.jobs.slurm.scripts import Scripts, resolve
 from repsweep.sweep.planning.plan import make_plan
-from repsweep.sweep.reading.study import Study, spec_of
+from repsweep.sweep.study.study import Study, spec_of
 
 _DRIVER_OUTLIVES = 4
 """Workers end with their driver, so by default it asks for this many times their walltime, if it may."""
@@ -45,13 +45,13 @@ def submit(study: Study, run: Path, cluster_file: Path | None, retry_failed: boo
                 "`repsweep submit --dry-run` shows the scripts. "
                 "Where a site forbids --mem, give memory_per_cpu in place of memory."
             )
-    with held(study, run, retry_failed) as ledger:
+    with held(study, run, retry_failed) as run_state:
         if waiting := [job for job in commands.jobs(run) if job.role == "driver" and job.alive]:
             raise InputError(
                 f"{run} has a driver in the queue already, job {waiting[0].id}. Wait for it, or use `repsweep cancel`."
             )
-        Display().begin(ledger.agenda.plan, ledger.counts)
-        if not ledger.unfinished:
+        Display().begin(run_state.graph.plan, run_state.counts)
+        if not run_state.unfinished:
             return ""
         files.slurm_folder(run).mkdir(exist_ok=True)
         # The job may start days from now. It must run the study as it is today.

@@ -17,7 +17,7 @@ from repsweep.errors import RepsweepError
 from repsweep.jobs import files
 from repsweep.jobs.slurm import commands
 from repsweep.jobs.slurm.scripts import Scripts
-from repsweep.sweep.reading.site import SlurmSettings
+from repsweep.sweep.study.site import SlurmSettings
 
 _MOST_BARREN = 10
 """Drivers in a row that died early and stored nothing."""
@@ -75,26 +75,26 @@ def _drive(scripts: Scripts, order: dict[str, Any]) -> int:
     from repsweep.jobs.run import drive, held
     from repsweep.jobs.slurm.pool import Handover, slurm_pool
     from repsweep.store.results import open_results
-    from repsweep.sweep.reading.study import Study
+    from repsweep.sweep.study.study import Study
 
     run, start, proven = scripts.run, time.monotonic(), False
 
     def note_life(_progress: dict[str, Any]) -> None:
         nonlocal proven
-        if not proven and (ledger.ended or time.monotonic() - start > _SHORT_LIFE_SECONDS):
+        if not proven and (run_state.ended or time.monotonic() - start > _SHORT_LIFE_SECONDS):
             proven = True
             files.write_json(files.chain_path(run), {})
 
-    with held(Study(order["tables"], order["folder"], order["name"]), run) as ledger:
+    with held(Study(order["tables"], order["folder"], order["name"]), run) as run_state:
         try:
             # Others may read this job's log, so the dashboard's token stays out of it.
-            drive(ledger, lambda: slurm_pool(scripts, order["login"]), Display(private=False), note_life)
+            drive(run_state, lambda: slurm_pool(scripts, order["login"]), Display(private=False), note_life)
         except Handover:
             raise KeyboardInterrupt from None
         with suppress(commands.SlurmError):
             commands.cancel(job.id for job in commands.jobs(run) if job.role == "worker" and job.alive)
         write_report(open_results(run), run / REPORT_NAME)
-    return int(any(status.failed for status in +ledger.counts))
+    return int(any(status.failed for status in +run_state.counts))
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from repsweep.store.layout import BENCHMARK, Fixed, Layout, Stage, Variable, is_
 from repsweep.sweep.case import NEAR_OPTIMAL, REDISPATCH
 from repsweep.sweep.planning import resume
 from repsweep.sweep.planning.trial import Trial
-from repsweep.sweep.reading.ensemble import Ensemble
-from repsweep.sweep.reading.settings import NearOptimalSettings, RedispatchSettings
+from repsweep.sweep.study.ensemble import Ensemble
+from repsweep.sweep.study.settings import NearOptimalSettings, RedispatchSettings
 
 
 class Followup(NamedTuple):

@@ -27,11 +27,11 @@ from repsweep.sweep.planning.reductions import Reduced, prepare_variants, reduce
 from repsweep.sweep.planning.selections import Selections, decided, find_selections, plan_selections
 from repsweep.sweep.planning.stored_periods import keep_stored_periods
 from repsweep.sweep.planning.trial import Trial, try_model
-from repsweep.sweep.reading.ensemble import Ensemble
-from repsweep.sweep.reading.faults import Faults
-from repsweep.sweep.reading.scenario_table import NAME
-from repsweep.sweep.reading.study import Spec, Study, spec_of
-from repsweep.sweep.solving.session import Work
+from repsweep.sweep.study.ensemble import Ensemble
+from repsweep.sweep.study.faults import Faults
+from repsweep.sweep.study.scenario_table import NAME
+from repsweep.sweep.study.study import Spec, Study, spec_of
+from repsweep.sweep.worker import RunContext
 
 _LIBRARIES = (
     "repsweep",
@@ -63,7 +63,7 @@ class Plan:
     spec: Spec
     run: Path
     layout: Layout
-    work: Work
+    work: RunContext
     trial: Trial
     ensemble: Ensemble
     timelines: dict[int, Reduced]
@@ -145,7 +145,7 @@ def make_plan(study: Study, run: Path) -> Plan:
     dims = {dim for stage in stages for variable in stage.stage.results.values() for dim in variable.dims}
     labels, solver = {dim: layout.labels(dim) for dim in sorted(dims)}, settings.solver
     variants = {timeline.wanted.variant: timeline.aggregator.inputs for timeline in reduced}
-    work = Work(
+    work = RunContext(
         spec.source, variants, spec.ensemble.base, labels, trial.quantities, solver.name, solver.time_limit or np.inf
     )
     stored_sizes = old.sizes if old else None

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from repsweep.sweep.reading.ensemble import Ensemble
+from repsweep.sweep.study.ensemble import Ensemble
 
 
 def _is_number(value: Any) -> bool:

@@ -16,8 +16,8 @@ from repsweep.sweep.planning.followups import Followup
 from repsweep.sweep.planning.probe_scenarios import beyond, pick_probes
 from repsweep.sweep.planning.selections import Selections
 from repsweep.sweep.planning.trial import Trial
-from repsweep.sweep.reading.ensemble import Ensemble
 from repsweep.sweep.solving.refinement.probe import N_FEATURES, N_TOTALS
+from repsweep.sweep.study.ensemble import Ensemble
 
 SCENARIO, KNOWN = "probe_scenario", "selection_n_scenarios"
 _FIRST_PROBES = (3, 5)

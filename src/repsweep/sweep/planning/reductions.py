@@ -10,9 +10,9 @@ from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
 from repsweep.model.parameters import Watched, field_of, make
 from repsweep.sweep.case import Variant
-from repsweep.sweep.reading.faults import Faults
-from repsweep.sweep.reading.study import Spec
-from repsweep.sweep.reading.timelines import Wanted
+from repsweep.sweep.study.faults import Faults
+from repsweep.sweep.study.study import Spec
+from repsweep.sweep.study.timelines import Wanted
 
 
 class Reduced(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 
 from repsweep.errors import InputError
 from repsweep.store.layout import Layout
-from repsweep.sweep.reading.ensemble import Ensemble
-from repsweep.sweep.reading.scenario_table import NAME
+from repsweep.sweep.study.ensemble import Ensemble
+from repsweep.sweep.study.scenario_table import NAME
 
 
 def refuse_changes(run: Path, old: Layout, identity: Mapping[str, Any], ensemble: Ensemble, voll: float | None) -> None:

@@ -15,7 +15,7 @@ from repsweep.model.base import Quantity
 from repsweep.model.declarations import quantity_faults
 from repsweep.model.instance import DESIGN, Instance, Values
 from repsweep.model.parameters import field_of, make
-from repsweep.sweep.reading.study import Spec
+from repsweep.sweep.study.study import Spec
 
 _STEPS = 24
 _OWN_NAMES = ("cost", "scenario", "scenario_name", "timeline", "modelled_hours", "bound", "n_scenarios")

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from repsweep.errors import InputError, suggest
 from repsweep.model.parameters import flat
 from repsweep.model.registry import BUILT_IN, ModelSource
-from repsweep.sweep.reading.ensemble import Ensemble, read_ensemble
-from repsweep.sweep.reading.faults import Faults, plain, read_toml
-from repsweep.sweep.reading.settings import Settings, read_settings
-from repsweep.sweep.reading.timelines import Wanted, read_timelines
+from repsweep.sweep.study.ensemble import Ensemble, read_ensemble
+from repsweep.sweep.study.faults import Faults, plain, read_toml
+from repsweep.sweep.study.settings import Settings, read_settings
+from repsweep.sweep.study.timelines import Wanted, read_timelines
 
 _TABLES = ("model", "data", "ensemble", "aggregation", *Settings._fields)
 

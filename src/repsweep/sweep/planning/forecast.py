@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from repsweep.status import Status
-from repsweep.sweep.case import MAIN, SELECTION, Key, Outcome
-from repsweep.sweep.scheduling.agenda import Agenda, Column
+from repsweep.sweep.case import MAIN, SELECTION, CaseKey, Outcome
+from repsweep.sweep.planning.case_graph import CaseGraph, Column
 
 # Fitted to the built-in solver on the Europe model, on one 2.5 GHz core with AVX2.
 _SOLVE_SECONDS_PER_ENTRY = 9e-7
@@ -25,7 +25,7 @@ _ROOM = 1.15
 
 
 class Forecast:
-    """Estimates for each column of an agenda.
+    """Estimates for each column of an graph.
 
     The size of a case gives a first guess. Measurements correct it by their ratio to it, which is
     interpolated between the sizes that have been measured. Stored cases may come from another machine,
@@ -34,15 +34,15 @@ class Forecast:
 
     RECALLED = ("status", "solve_seconds", "peak_memory_mb")
 
-    def __init__(self, agenda: Agenda) -> None:
-        self._position = {column: i for i, column in enumerate(agenda.columns)}
-        self._stage = np.array([stage for stage, _ in agenda.columns])
-        steps = np.array([reduction.n_steps for reduction in agenda.columns.values()], float)
-        entries = steps * agenda.plan.trial.entries_per_step
-        slower = np.full(len(steps), _SLOWER.get(agenda.plan.work.solver, 1.0))
-        slower *= np.where([agenda.has_fixed_sizes(column) for column in agenda.columns], _WITH_FIXED_SIZES, 1)
+    def __init__(self, graph: CaseGraph) -> None:
+        self._position = {column: i for i, column in enumerate(graph.columns)}
+        self._stage = np.array([stage for stage, _ in graph.columns])
+        steps = np.array([reduction.n_steps for reduction in graph.columns.values()], float)
+        entries = steps * graph.plan.trial.entries_per_step
+        slower = np.full(len(steps), _SLOWER.get(graph.plan.work.solver, 1.0))
+        slower *= np.where([graph.has_fixed_sizes(column) for column in graph.columns], _WITH_FIXED_SIZES, 1)
         self._size = np.log(steps)
-        self._builds_per_case = agenda.builds_per_case
+        self._builds_per_case = graph.builds_per_case
         self._solve = _SECONDS_PER_CASE + slower * _SOLVE_SECONDS_PER_ENTRY * entries * (steps / 24) ** _GROWTH
         self._build = _SECONDS_PER_CASE + _BUILD_SECONDS_PER_ENTRY * entries
         self._solve[self._stage == SELECTION] = _SECONDS_TO_SELECT
@@ -61,7 +61,7 @@ class Forecast:
         """Whether a column's own estimate does."""
         return self._is_measured[self._position[column]]
 
-    def observe(self, key: Key, outcome: Outcome) -> None:
+    def observe(self, key: CaseKey, outcome: Outcome) -> None:
         """Learn from a solved case. It counts after the next `refresh`, or at once if it is a first long one."""
         if outcome.status == Status.OPTIMAL:
             at = self._position[key.stage, key.column]

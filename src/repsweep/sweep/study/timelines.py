@@ -14,7 +14,7 @@ from repsweep.model.parameters import nested
 from repsweep.plugins import Source
 from repsweep.store.layout import BENCHMARK
 from repsweep.sweep.case import Variant
-from repsweep.sweep.reading.faults import Faults
+from repsweep.sweep.study.faults import Faults
 
 _MOST_TIMELINES = 20_000
 _ALWAYS = {"method": "", "period_hours": 0.0, "n_periods": 0, "step_hours": 0.0, "storage": ""}

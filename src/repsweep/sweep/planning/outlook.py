@@ -7,9 +7,9 @@ import numpy as np
 from repsweep.errors import InputError
 from repsweep.status import Status
 from repsweep.store.reader import read, values
+from repsweep.sweep.planning.case_graph import CaseGraph
+from repsweep.sweep.planning.forecast import Forecast
 from repsweep.sweep.planning.plan import Plan
-from repsweep.sweep.scheduling.agenda import Agenda
-from repsweep.sweep.scheduling.forecast import Forecast
 
 
 class Line(NamedTuple):
@@ -26,9 +26,9 @@ class Line(NamedTuple):
 
 def outlook(plan: Plan) -> tuple[list[Line], bool]:
     """A line for each column, and whether any estimate rests on a measurement. Nothing is written."""
-    agenda = Agenda(plan)
-    forecast = Forecast(agenda)
-    status = {name: np.zeros(agenda.wanted(name).shape, int) for name in plan.layout.stages}
+    graph = CaseGraph(plan)
+    forecast = Forecast(graph)
+    status = {name: np.zeros(graph.wanted(name).shape, int) for name in plan.layout.stages}
 
     def recall(group: Any) -> None:
         for name, stage in plan.layout.stages.items():
@@ -44,9 +44,9 @@ def outlook(plan: Plan) -> tuple[list[Line], bool]:
             plan.notices.append("The store is damaged. A run will repair it, and solve again what was lost.")
     options = {dim: _options(plan, dim) for dim in {stage.dim for stage in plan.layout.stages.values()}}
     lines = []
-    for column in agenda.columns:
+    for column in graph.columns:
         stage, at = column
-        own = status[stage][agenda.wanted(stage)[:, at], at]
+        own = status[stage][graph.wanted(stage)[:, at], at]
         pending, failed = int((own == Status.PENDING).sum()), int((own > Status.OPTIMAL).sum())
         name = f"{stage}{': ' if stage else ''}{options[plan.layout.stages[stage].dim][at]}"
         work = pending * forecast.seconds(column) + bool(pending) * forecast.build_seconds(column)

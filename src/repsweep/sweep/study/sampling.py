@@ -9,7 +9,7 @@ from pydantic import Field
 
 from repsweep.model.base import Parameters
 from repsweep.model.parameters import field_of, is_parameter
-from repsweep.sweep.reading.faults import MOST_CASES, Faults, Table
+from repsweep.sweep.study.faults import MOST_CASES, Faults, Table
 
 _PLACE = "[ensemble.sample]"
 _DIGITS = 6

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from repsweep.sweep.reading.faults import Table
+from repsweep.sweep.study.faults import Table
 
 _UNITS = {"K": 2**-10, "M": 1, "G": 2**10, "T": 2**20}
 

@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from repsweep.sweep.case import MAIN, PROBE, SELECTION, Key
-from repsweep.sweep.scheduling.agenda import Agenda, Column
-from repsweep.sweep.scheduling.forecast import Forecast
+from repsweep.sweep.case import MAIN, PROBE, SELECTION, CaseKey
+from repsweep.sweep.planning.case_graph import CaseGraph, Column
+from repsweep.sweep.planning.forecast import Forecast
 
 _BATCH_SECONDS = 0.5
 """Short cases travel together up to this, which is also the most finished work that an interrupt can lose."""
@@ -33,19 +33,19 @@ class Group:
 
     column: Column
     rank: int
-    cases: deque[Key] = field(default_factory=deque)
+    cases: deque[CaseKey] = field(default_factory=deque)
     active: int = 0
     taken_at: float = 0.0
     least_mb: float = 0.0
     least_seconds: float = 0.0
 
 
-class Backlog:
+class ReadyQueue:
     """Orders the work: choices of periods, a coarse envelope, then all else from the longest to the shortest."""
 
-    def __init__(self, agenda: Agenda, forecast: Forecast) -> None:
+    def __init__(self, graph: CaseGraph, forecast: Forecast) -> None:
         self._forecast = forecast
-        self._groups = {column: Group(column, rank) for rank, column in enumerate(_order(agenda, forecast))}
+        self._groups = {column: Group(column, rank) for rank, column in enumerate(_order(graph, forecast))}
         self._open: list[Group] = []
 
     def __len__(self) -> int:
@@ -54,7 +54,7 @@ class Backlog:
     def __bool__(self) -> bool:
         return bool(self._open)
 
-    def add(self, key: Key, least_mb: float = 0.0, least_seconds: float = 0.0) -> None:
+    def add(self, key: CaseKey, least_mb: float = 0.0, least_seconds: float = 0.0) -> None:
         """Make a case ready. One that has shown greater needs than its like is kept apart, and comes first."""
         group = self._groups[key.stage, key.column]
         if least_mb or least_seconds:
@@ -99,7 +99,7 @@ class Backlog:
                 best, most = (group, left) if left > most else (best, most)
         return best
 
-    def take(self, group: Group) -> list[Key]:
+    def take(self, group: Group) -> list[CaseKey]:
         """Remove its next batch. Batches shrink towards its end, so that slots finish together."""
         count = min(_BATCH_SECONDS / self._forecast.seconds(group.column), len(group.cases) / (group.active + 1))
         # Until one case has been timed, a guess that is far too low could put hours into one batch.
@@ -111,8 +111,8 @@ class Backlog:
         return keys
 
 
-def _order(agenda: Agenda, forecast: Forecast) -> list[Column]:
-    by_cost = sorted(agenda.columns, key=forecast.seconds)
+def _order(graph: CaseGraph, forecast: Forecast) -> list[Column]:
+    by_cost = sorted(graph.columns, key=forecast.seconds)
     main = [column for column in by_cost if column[0] == MAIN]
     ladder: list[Column] = []
     budget = _LADDER_SHARE * sum(map(forecast.seconds, main))

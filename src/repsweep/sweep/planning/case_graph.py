@@ -7,11 +7,11 @@ import numpy as np
 
 from repsweep.aggregation.reduction import Reduction
 from repsweep.model.instance import DESIGN
-from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, PROBE, REDISPATCH, SELECTION, Case, Key
+from repsweep.sweep.case import MAIN, NEAR_OPTIMAL, PROBE, REDISPATCH, SELECTION, Case, CaseKey
 from repsweep.sweep.planning.description import describe_one, padded
 from repsweep.sweep.planning.plan import Plan
+from repsweep.sweep.planning.selection_cases import STAGES, SelectionCases, Stored, whole_numbers
 from repsweep.sweep.planning.selections import CHOICE, LAST_ROUND, decided
-from repsweep.sweep.scheduling.selections import STAGES, SelectionCases, Stored, whole_numbers
 
 Column = tuple[str, int]
 """A stage, and a position along its second dimension. Its cases share a timeline."""
@@ -20,7 +20,7 @@ Revision = tuple[str, Any, Any]
 """New values for part of an array that belongs to no case: its name, the index, the values."""
 
 
-class Agenda:
+class CaseGraph:
     """A plan's cases.
 
     Attributes:
@@ -66,39 +66,39 @@ class Agenda:
         """Which cells of a stage belong to the study."""
         return self._layout.fixed[self._layout.stages[stage].key("in_study")].values
 
-    def cases(self) -> Iterator[Key]:
+    def cases(self) -> Iterator[CaseKey]:
         """Every case of the study."""
         for stage, column in self.columns:
             wanted = self.wanted(stage)[:, column]
             rows = np.arange(len(wanted)) if stage in STAGES else self._order
             for row in rows[wanted[rows]].tolist():
-                yield Key(stage, row, column)
+                yield CaseKey(stage, row, column)
 
     def has_fixed_sizes(self, column: Column) -> bool:
         """Whether its cases only operate a design, which is much quicker than finding one."""
         return column[0] in STAGES or (column[0] == REDISPATCH and column[1] != self._benchmark[column[1]])
 
-    def needs(self, key: Key) -> list[Key]:
+    def needs(self, key: CaseKey) -> list[CaseKey]:
         """The cases that must have ended before this one can start."""
         if key.stage in STAGES:
             return self._selections.needs(key)
         if key.stage == NEAR_OPTIMAL:
-            return [Key(MAIN, key.row, self._solved_on(key.stage, key.column))]
+            return [CaseKey(MAIN, key.row, self._solved_on(key.stage, key.column))]
         if self.has_fixed_sizes((key.stage, key.column)):
-            return [Key(MAIN, *key.cell), Key(REDISPATCH, key.row, self._benchmark[key.column])]
+            return [CaseKey(MAIN, *key.cell), CaseKey(REDISPATCH, key.row, self._benchmark[key.column])]
         if key.stage == MAIN and (selection := self._undecided.get(key.column)) is not None:
             return [self._selections.last(selection)]
         return []
 
-    def does_without(self, need: Key) -> bool:
+    def does_without(self, need: CaseKey) -> bool:
         """Whether the cases that wait for this one go on if it fails."""
         return need.stage == PROBE
 
-    def awaits(self, key: Key) -> bool:
+    def awaits(self, key: CaseKey) -> bool:
         """Whether a case belongs to a selection that is still to be made."""
         return key.stage == SELECTION and key.column in self._undecided.values()
 
-    def adopt(self, key: Key, stored: Stored) -> tuple[list[Revision], list[Key]]:
+    def adopt(self, key: CaseKey, stored: Stored) -> tuple[list[Revision], list[CaseKey]]:
         """Take up the periods of a solved selection case, if they are its last word.
 
         Returns:
@@ -118,14 +118,14 @@ class Agenda:
             del self._undecided[at]
         return revisions, needless
 
-    def case(self, key: Key, stored: Stored) -> Case:
+    def case(self, key: CaseKey, stored: Stored) -> Case:
         """What a worker needs to solve it."""
         if key.stage in STAGES:
             return self._selections.case(key, stored)
         ensemble, needs = self.plan.ensemble, self.needs(key)
         timeline = self.plan.timelines[self._solved_on(key.stage, key.column)].wanted
 
-        def value(need: Key, name: str) -> Any:
+        def value(need: CaseKey, name: str) -> Any:
             found = stored(need.stage, need.cell, name)
             dims = self._layout.stages[need.stage].results[name].dims
             return dict(zip(self._layout.labels(dims[0]), found.tolist(), strict=True)) if dims else float(found)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from repsweep.model.base import Parameters
 from repsweep.model.parameters import flat, is_parameter, nested
-from repsweep.sweep.reading.faults import MOST_CASES, Faults
-from repsweep.sweep.reading.sampling import sample
-from repsweep.sweep.reading.scenario_table import NAME, read_scenarios
+from repsweep.sweep.study.faults import MOST_CASES, Faults
+from repsweep.sweep.study.sampling import sample
+from repsweep.sweep.study.scenario_table import NAME, read_scenarios
 
 Axis = list[tuple[str, dict[str, Any]]]
 """Values to choose one of, each with the place that it comes from."""

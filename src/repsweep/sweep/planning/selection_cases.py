@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from repsweep.sweep.case import BOUNDS, PROBE, SELECTION, Case, Key
+from repsweep.sweep.case import BOUNDS, PROBE, SELECTION, Case, CaseKey
 from repsweep.sweep.planning.plan import Plan
 from repsweep.sweep.planning.probes import SCENARIO
 from repsweep.sweep.planning.selections import CHOICE
@@ -37,27 +37,27 @@ class SelectionCases:
             return np.zeros(0, bool)
         return self._layout.fixed[self._layout.stages[stage].key("in_study")].values[:, column]
 
-    def _probes(self, column: int, which: np.ndarray) -> list[Key]:
-        return [Key(PROBE, row, column) for row in np.flatnonzero(self._wanted(PROBE, column) & which).tolist()]
+    def _probes(self, column: int, which: np.ndarray) -> list[CaseKey]:
+        return [CaseKey(PROBE, row, column) for row in np.flatnonzero(self._wanted(PROBE, column) & which).tolist()]
 
-    def last(self, column: int) -> Key:
+    def last(self, column: int) -> CaseKey:
         """The case after which a selection is made at the latest."""
-        return Key(SELECTION, int(np.flatnonzero(self._wanted(SELECTION, column))[-1]), column)
+        return CaseKey(SELECTION, int(np.flatnonzero(self._wanted(SELECTION, column))[-1]), column)
 
-    def after(self, key: Key) -> list[Key]:
+    def after(self, key: CaseKey) -> list[CaseKey]:
         """The cases of the rounds after a selection's case."""
-        rounds = [Key(SELECTION, row, key.column) for row in range(key.row + 1, self.last(key.column).row + 1)]
+        rounds = [CaseKey(SELECTION, row, key.column) for row in range(key.row + 1, self.last(key.column).row + 1)]
         return rounds + self._probes(key.column, self._round > key.row)
 
-    def needs(self, key: Key) -> list[Key]:
+    def needs(self, key: CaseKey) -> list[CaseKey]:
         """The cases that must have ended before this one can start."""
         if key.stage == BOUNDS:
             return [self.last(key.column)]
         number = key.row if key.stage == SELECTION else self._round.item(key.row)
-        before = [Key(SELECTION, number - 1, key.column)] if number else []
+        before = [CaseKey(SELECTION, number - 1, key.column)] if number else []
         return before + (self._probes(key.column, self._round == number) if key.stage == SELECTION else [])
 
-    def case(self, key: Key, stored: Stored) -> Case:
+    def case(self, key: CaseKey, stored: Stored) -> Case:
         """What a worker needs to solve it."""
         layout, ensemble, column = self._layout, self._plan.ensemble, key.column
         timeline, results = self._plan.timelines[self.timeline[column]].wanted, layout.stages[key.stage].results

@@ -24,7 +24,7 @@ from repsweep.sweep.solving.selections import solve_selection
 from repsweep.sweep.solving.workspace import Workspace
 
 
-class Work(NamedTuple):
+class RunContext(NamedTuple):
     """What all cases of a run share. It goes to each worker once.
 
     Attributes:
@@ -42,10 +42,10 @@ class Work(NamedTuple):
     time_limit: float
 
 
-class Session:
+class CaseSolver:
     """One process's solves for one run."""
 
-    def __init__(self, work: Work, threads: Threads = one_thread) -> None:
+    def __init__(self, work: RunContext, threads: Threads = one_thread) -> None:
         self._work, self._threads = work, threads
         self._model = work.source.load()
         self._position = {dim: {label: i for i, label in enumerate(labels)} for dim, labels in work.labels.items()}

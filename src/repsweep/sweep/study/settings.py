@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field
 
 from repsweep.solver.problem import SolverName
-from repsweep.sweep.reading.faults import Faults, Table
-from repsweep.sweep.reading.site import SlurmSettings
+from repsweep.sweep.study.faults import Faults, Table
+from repsweep.sweep.study.site import SlurmSettings
 
 
 class BenchmarkSettings(Table):

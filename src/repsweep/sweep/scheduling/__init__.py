@@ -1,1 +1,0 @@
-"""From a plan to its cases: what each waits for, what it is given, and what it will take."""
