@@ -55,7 +55,7 @@ RECORD = {
 
 
 @dataclass(frozen=True)
-class Stage:
+class StageLayout:
     """One kind of case, with a cell for each position along `rows` and `dim`.
 
     Attributes:
@@ -83,7 +83,7 @@ class Stage:
 class Layout:
     """Everything about a store but its results. A later layout only ever appends to a dimension."""
 
-    stages: dict[str, Stage] = field(default_factory=dict)
+    stages: dict[str, StageLayout] = field(default_factory=dict)
     fixed: dict[str, Fixed] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
 

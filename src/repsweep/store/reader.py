@@ -10,7 +10,7 @@ import numpy as np
 import zarr
 
 from repsweep.errors import InputError
-from repsweep.store.layout import FORMAT_VERSION, STORE_NAME, Fixed, Layout, Stage, Variable
+from repsweep.store.layout import FORMAT_VERSION, STORE_NAME, Fixed, Layout, StageLayout, Variable
 
 T = TypeVar("T")
 DIMENSIONS = "_ARRAY_DIMENSIONS"
@@ -75,7 +75,7 @@ def read_layout(group: Any) -> Layout:
     for name, stage in json.loads(attrs.pop("stages")).items():
         own = {key: arrays[key].attrs for key in stage["results"]}
         results = {key: Variable(tuple(a[DIMENSIONS][2:]), a.get("units", "")) for key, a in own.items()}
-        stages[name] = Stage(name, stage["dim"], results, stage["rows"])
+        stages[name] = StageLayout(name, stage["dim"], results, stage["rows"])
     by_case = {name for stage in stages.values() for name in stage.variables}
     fixed = {
         name: Fixed(tuple(a.attrs[DIMENSIONS]), values(a), a.attrs.get("units", ""), name in coordinates)

@@ -20,7 +20,7 @@ from numcodecs import Zlib
 
 from repsweep.errors import InputError
 from repsweep.status import Status
-from repsweep.store.layout import FORMAT_VERSION, STORE_NAME, Layout, Stage
+from repsweep.store.layout import FORMAT_VERSION, STORE_NAME, Layout, StageLayout
 from repsweep.store.reader import DIMENSIONS, current_store, open_group, read_layout, values
 
 _CASES_PER_CHUNK = 256
@@ -115,7 +115,7 @@ class Store:
                         if all(cell.get(key) is value for key, value in self._waiting[name][at].items()):
                             del self._waiting[name][at]
 
-    def _write(self, stage: Stage, region: Region, cells: Mapping[tuple[int, int], Mapping[str, Any]]) -> None:
+    def _write(self, stage: StageLayout, region: Region, cells: Mapping[tuple[int, int], Mapping[str, Any]]) -> None:
         ended = {at: cell for at, cell in cells.items() if stage.key("status") in cell}
         for name in stage.variables:
             if name in stage.results:
@@ -156,7 +156,7 @@ class Store:
         for i, j in product(range(0, rows, height), range(0, columns, width)):
             yield slice(i, i + height), slice(j, j + width)
 
-    def _repair(self, stage: Stage) -> int:
+    def _repair(self, stage: StageLayout) -> int:
         """Make every case pending whose numbers are unreadable or not those that were written."""
         repaired = 0
         for region in self._regions(stage.key("status")):

@@ -9,7 +9,7 @@ import numpy as np
 from repsweep.errors import InputError, suggest
 from repsweep.model.base import Model
 from repsweep.model.instance import DESIGN
-from repsweep.store.layout import BENCHMARK, Fixed, Layout, Stage, Variable, is_label
+from repsweep.store.layout import BENCHMARK, Fixed, Layout, StageLayout, Variable, is_label
 from repsweep.sweep.case import NEAR_OPTIMAL, REDISPATCH
 from repsweep.sweep.planning import resume
 from repsweep.sweep.planning.trial import Trial
@@ -20,7 +20,7 @@ from repsweep.sweep.study.settings import NearOptimalSettings, RedispatchSetting
 class Followup(NamedTuple):
     """A stage, the coordinates that it adds, and the cells that the study wants of it: a list, or an index."""
 
-    stage: Stage
+    stage: StageLayout
     fixed: dict[str, Fixed]
     cells: Any
 
@@ -66,7 +66,7 @@ def plan_redispatch(
         for at in timelines.keys() - reduced.keys()
         if tuple(timelines[at][key] for key in model.timeline_parameters) in variants
     ]
-    return Followup(Stage(REDISPATCH, "timeline", results), fixed, np.ix_(scenarios, [*chosen, *optima]))
+    return Followup(StageLayout(REDISPATCH, "timeline", results), fixed, np.ix_(scenarios, [*chosen, *optima]))
 
 
 def plan_near_optimal(
@@ -101,7 +101,7 @@ def plan_near_optimal(
         raise InputError("the model has no quantities. Give it an output `capacity`.")
     coordinates, columns = resume.merge_rows(old, "extreme", rows)
     fixed = {name: Fixed(("extreme",), values) for name, values in coordinates.items()}
-    stage = Stage(NEAR_OPTIMAL, "extreme", {"near_optimal_value": Variable()})
+    stage = StageLayout(NEAR_OPTIMAL, "extreme", {"near_optimal_value": Variable()})
     return Followup(stage, fixed, np.ix_(_chosen(settings.scenarios, ensemble, scenarios), columns))
 
 

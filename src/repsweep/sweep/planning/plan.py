@@ -16,7 +16,7 @@ from repsweep.data.inputs import HOURS_PER_YEAR, Inputs
 from repsweep.errors import InputError
 from repsweep.model.parameters import field_of
 from repsweep.solver.problem import TOLERANCE
-from repsweep.store.layout import CASE_DIMS, RECORD, SYNTHETIC_NOTICE, Fixed, Layout, Stage, Variable
+from repsweep.store.layout import CASE_DIMS, RECORD, SYNTHETIC_NOTICE, Fixed, Layout, StageLayout, Variable
 from repsweep.store.writer import stored_layout
 from repsweep.sweep.case import MAIN
 from repsweep.sweep.planning import resume
@@ -108,7 +108,7 @@ def make_plan(study: Study, run: Path) -> Plan:
     described = describe(old, timelines, selections.undecided, len(options["method"]))
 
     outputs = {name: Variable(values.dims, values.unit) for name, values in trial.outputs.items()}
-    main = Stage(MAIN, "timeline", {"cost": Variable(unit=model.cost_unit), **outputs})
+    main = StageLayout(MAIN, "timeline", {"cost": Variable(unit=model.cost_unit), **outputs})
     stages = [Followup(main, _labels(old, trial), np.ix_(scenarios, positions))]
     stages += plan_selections(old, selections, Layout(fixed=described).sizes)
     with faults.at("[[aggregation]] refined"):

@@ -8,7 +8,7 @@ from repsweep.aggregation.methods import Refined
 from repsweep.errors import InputError
 from repsweep.model.base import Model
 from repsweep.model.instance import DESIGN
-from repsweep.store.layout import Fixed, Layout, Stage, Variable
+from repsweep.store.layout import Fixed, Layout, StageLayout, Variable
 from repsweep.sweep.case import BOUNDS, PROBE, SELECTION
 from repsweep.sweep.planning import resume
 from repsweep.sweep.planning.description import padded
@@ -86,5 +86,5 @@ def plan_refinement(
         "probe_response": Variable(("probe_total", "probe_term")),
     }
     limits = {f"cost_{side}_bound": Variable(unit=model.cost_unit) for side in ("lower", "upper")}
-    stages = Stage(PROBE, SELECTION, results, rows=PROBE), Stage(BOUNDS, SELECTION, limits)
+    stages = StageLayout(PROBE, SELECTION, results, rows=PROBE), StageLayout(BOUNDS, SELECTION, limits)
     return [Followup(stages[0], fixed, cells), Followup(stages[1], {}, bounded)], list(dict.fromkeys(notices))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repsweep.aggregation.base import Deferred
-from repsweep.store.layout import Fixed, Layout, Stage, Variable
+from repsweep.store.layout import Fixed, Layout, StageLayout, Variable
 from repsweep.sweep.case import SELECTION
 from repsweep.sweep.planning import resume
 from repsweep.sweep.planning.description import padded
@@ -95,7 +95,7 @@ def plan_selections(old: Layout | None, selections: Selections, sizes: Mapping[s
         "selection_score": Variable(),
         "selection_final": Variable(),
     }
-    stage = Stage(SELECTION, SELECTION, results, rows=ROUND)
+    stage = StageLayout(SELECTION, SELECTION, results, rows=ROUND)
     cells = [
         (row, at) for at, method in methods.items() for row in range(1 + selections.last_round.get(at, method.rounds))
     ]
