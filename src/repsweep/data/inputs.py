@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from repsweep.errors import InputError, suggest
 
 HOURS_PER_YEAR = 8760
+START_TIME = "start time"
+"""The key of `Inputs.checksums` under which the start of the first step stands."""
 
 
 class _Positions(dict[str, int]):
@@ -125,8 +127,12 @@ class Inputs:
         return Days(month - month[0] // 12 * 12, day % 7)
 
     def checksums(self) -> dict[str, str]:
-        """A digest of each series and table, whatever the order of its columns or the file it came from."""
-        digests = {}
+        """A digest of each series and table, whatever the order of its columns or the file it came from.
+
+        The start time is there too, as it decides months and weather years. It is short enough to stand as it is.
+        """
+        start = "not given" if self.start is None else self.start.replace(tzinfo=None).isoformat(" ", "seconds")
+        digests = {START_TIME: start}
         for name, series in self.series.items():
             digest = hashlib.sha256(repr(float(self.step_hours)).encode())
             for label in sorted(series.labels):

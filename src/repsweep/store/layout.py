@@ -14,6 +14,9 @@ BENCHMARK = "benchmark"
 """The `method` of a timeline at full resolution."""
 SYNTHETIC_NOTICE = "The data are synthetic: these results describe no real system."
 
+Attributes = dict[str, Any]
+"""A store's attributes: text and numbers, with nested values as JSON text."""
+
 
 class Reason(IntEnum):
     """Why `refined` has chosen a period."""

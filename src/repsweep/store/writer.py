@@ -10,6 +10,7 @@ import threading
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby, product
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from numcodecs import Zlib
 from repsweep.errors import InputError
 from repsweep.status import Status
 from repsweep.store.layout import FORMAT_VERSION, STORE_NAME, Layout, StageLayout
+from repsweep.store.provenance import keep_versions
 from repsweep.store.reader import DIMENSIONS, current_store, open_group, read_layout, values
 
 _CASES_PER_CHUNK = 256
@@ -67,6 +69,8 @@ class Store:
         if (old := stored_layout(run)) is not None:
             self._open(old)
             self.repaired = sum(self._repair(stage) for stage in old.stages.values())
+            n_solved = sum(int((self.get(s.key("status")) == Status.OPTIMAL).sum()) for s in old.stages.values())
+            self._layout = layout = replace(layout, attrs=keep_versions(old.attrs, layout.attrs, n_solved))
         if old is None or not _same(old, layout):
             self._rewrite()
             self._open(layout)

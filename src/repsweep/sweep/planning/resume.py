@@ -9,6 +9,7 @@ import numpy as np
 
 from repsweep.errors import InputError
 from repsweep.store.layout import Layout
+from repsweep.store.provenance import data_changes
 from repsweep.sweep.study.ensemble import Ensemble
 from repsweep.sweep.study.scenario_table import NAME
 
@@ -21,9 +22,7 @@ def refuse_changes(run: Path, old: Layout, identity: Mapping[str, Any], ensemble
         changes.append(f"the model was {stored['model']['name']!r} and is now {identity['model']['name']!r}")
     elif stored["model"] != identity["model"]:
         changes.append("the model's equations or its file have changed")
-    parts = sorted(stored["data"].keys() | identity["data"].keys())
-    if changed := [part for part in parts if stored["data"].get(part) != identity["data"].get(part)]:
-        changes.append(f"the data have changed ({', '.join(changed)})")
+    changes += data_changes(stored["data"], identity["data"])
     swept = {*_along(old, "scenario"), *ensemble.names}
     then, now = stored["parameters"], identity["parameters"]
     # A table's entry may come or go. Any other parameter that one side lacks is a later release's.
