@@ -9,7 +9,7 @@ from itertools import cycle
 import numpy as np
 import pytest
 from scipy import sparse
-from support.random_lp import KINDS, make_infeasible, make_unbounded, random_lp, simplex
+from support.random_lp import KINDS, make_infeasible, make_unbounded, random_lp, simplex, small
 
 from repsweep.solver.check import Checker
 from repsweep.solver.problem import Answer, Constraints, Labels, SolverUnavailable
@@ -18,12 +18,6 @@ from repsweep.status import Status
 
 SOLVERS = ["builtin", "piqp", "highs", "gurobi", "auto"]
 INF = np.inf
-
-
-def small(rows, row_lower, row_upper, lower, upper, integer=()):
-    matrix = sparse.csr_array(np.array(rows, float).reshape(len(row_lower), len(lower)))
-    bounds = (np.array(bound, float) for bound in (row_lower, row_upper, lower, upper))
-    return Constraints(matrix, *bounds, Labels.none(len(row_lower)), Labels.none(len(lower)), np.array(integer, int))
 
 
 TEXTBOOK = small([[1, 2], [3, 1]], [-INF, -INF], [4, 6], [0, 0], [INF, INF])

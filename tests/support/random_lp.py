@@ -11,6 +11,12 @@ from repsweep.solver.problem import Constraints, Labels
 KINDS = ("plain", "degenerate", "free", "scaled", "fixed", "unlabelled", "mislabelled")
 
 
+def small(rows, row_lower, row_upper, lower, upper, integer=()):
+    matrix = sparse.csr_array(np.array(rows, float).reshape(len(row_lower), len(lower)))
+    bounds = (np.array(bound, float) for bound in (row_lower, row_upper, lower, upper))
+    return Constraints(matrix, *bounds, Labels.none(len(row_lower)), Labels.none(len(lower)), np.array(integer, int))
+
+
 def random_lp(seed, kind="plain", n_steps=None):
     """Constraints and costs for which a chosen point and chosen prices are optimal, and that optimum."""
     rng = np.random.default_rng([seed, KINDS.index(kind)])

@@ -1,7 +1,11 @@
-"""HiGHS, by its interior-point method HiPO, or by branch and bound where variables are integer."""
+"""HiGHS, by its interior-point method HiPO, or by branch and bound where variables are integer.
 
+HiPO needs highspy-extras at exactly the version of highspy. Without it the older interior-point method IPX is used.
+"""
+
+import logging
 import time
-from typing import Any
+from functools import cache
 
 import highspy
 import numpy as np
@@ -9,6 +13,8 @@ import numpy as np
 from repsweep.solver.check import Checker
 from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable, Threads
 from repsweep.status import Status
+
+logger = logging.getLogger(__name__)
 
 _Outcome = highspy.HighsModelStatus
 _STATUS = {
@@ -20,7 +26,7 @@ _STATUS = {
     # Its interior point can miss HiGHS's absolute tolerances and still be right. Our own check decides.
     _Outcome.kUnknown: Status.OPTIMAL,
 }
-SETTINGS: dict[str, Any] = {
+SETTINGS: dict[str, bool | str | float] = {
     "output_flag": False,
     "solver": "hipo",
     "ipm_optimality_tolerance": TOLERANCE,
@@ -31,7 +37,11 @@ SETTINGS: dict[str, Any] = {
 
 
 class Highs:
-    """Crossover is off, so that a flat optimum gives the middle of its face, as the other solvers do."""
+    """HiGHS, set up for one set of constraints. Crossover is off, as for the other solvers.
+
+    Args:
+        start: A feasible point for branch and bound to improve on.
+    """
 
     def __init__(self, constraints: Constraints, start: np.ndarray | None = None) -> None:
         self._lp, self._start, self._checker = constraints, start, Checker(constraints)
@@ -62,23 +72,11 @@ class Highs:
             bound=info.mip_dual_bound,
         )
 
-    def _run(self, cost: np.ndarray, deadline: float, threads: Threads, presolve: bool) -> Any:
+    def _run(self, cost: np.ndarray, deadline: float, threads: Threads, presolve: bool) -> highspy.Highs:
         lp = self._lp
         # HiGHS fixes its number of threads for the process, and refuses to run with another.
         highspy.Highs.resetGlobalScheduler(True)
-        highs = highspy.Highs()
-        options = SETTINGS | {
-            "threads": threads(),
-            "time_limit": max(deadline - time.monotonic(), 0.0),
-            "presolve": "choose" if presolve else "off",
-        }
-        options |= {"solver": "choose"} if lp.integer.size else {}
-        for name, value in options.items():
-            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-                raise SolverUnavailable(
-                    f"HiGHS {highs.version()} refuses {name} = {value!r}. "
-                    "Install highspy and highspy-extras at the very same version."
-                )
+        highs = self._configured(deadline, threads, presolve)
         integrality = np.zeros(len(cost), np.int32)
         integrality[lp.integer] = 1
         passed = highs.passModel(
@@ -98,3 +96,40 @@ class Highs:
             highs.setSolution(len(cost), np.arange(len(cost), dtype=np.int32), self._start)
         highs.run()
         return highs
+
+    def _configured(self, deadline: float, threads: Threads, presolve: bool) -> highspy.Highs:
+        highs = highspy.Highs()
+        options = SETTINGS | {
+            "threads": threads(),
+            "time_limit": max(deadline - time.monotonic(), 0.0),
+            "presolve": "choose" if presolve else "off",
+        }
+        if self._lp.integer.size:
+            options["solver"] = "choose"
+        for name, value in options.items():
+            accepted = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
+            if not accepted and value == "hipo":
+                _warn_of_missing_hipo(highs.version())
+                accepted = highs.setOptionValue(name, "ipx") == highspy.HighsStatus.kOk
+            if not accepted:
+                raise SolverUnavailable(f"HiGHS {highs.version()} refuses {name} = {value!r}. Upgrade highspy.")
+        if logger.isEnabledFor(logging.DEBUG):
+            highs.setOptionValue("log_to_console", False)
+            highs.setOptionValue("output_flag", True)
+            highs.cbLogging.subscribe(lambda event: _log_lines(event.message))
+        return highs
+
+
+@cache
+def _warn_of_missing_hipo(version: str) -> None:
+    """Warn once in each process."""
+    logger.warning(
+        "HiGHS %s lacks its method HiPO, so the slower IPX is used. To get it back: pip install highspy-extras==%s",
+        *(version, version),
+    )
+
+
+def _log_lines(text: str) -> None:
+    for line in text.splitlines():
+        if line.strip():
+            logger.debug("%s", line)

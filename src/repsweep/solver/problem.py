@@ -78,6 +78,22 @@ class Constraints:
             columns=self.columns.joined(self.rows.take(rows)),
         )
 
+    def elastic(self) -> tuple["Constraints", np.ndarray]:
+        """Return the problem of least violation, and its costs. It is always feasible, and has the same structure.
+
+        Only the rows that the point nearest 0 violates get a slack column.
+        """
+        activity = self.matrix @ np.clip(0, self.lower, self.upper)
+        rows = np.flatnonzero((activity < self.row_lower) | (activity > self.row_upper))
+        largest = abs(self.matrix[rows]).max(axis=1).toarray().ravel() if rows.size else np.zeros(0)
+        entries = np.where(activity < self.row_lower, 1, -1)[rows] * np.where(largest > 0, largest, 1)
+        return self.with_slacks(rows, entries), np.append(np.zeros(len(self.lower)), np.ones(len(rows)))
+
+    def __str__(self) -> str:
+        n_rows, n_columns = self.matrix.shape
+        integers = f" ({self.integer.size:,} integer)" if self.integer.size else ""
+        return f"{n_rows:,} rows, {n_columns:,} columns{integers}, {self.matrix.nnz:,} entries"
+
 
 @dataclass(frozen=True)
 class Answer:

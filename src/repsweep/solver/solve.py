@@ -1,5 +1,6 @@
 """Pick a solver, check its answer, and fall back on another when it has none."""
 
+import logging
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +13,8 @@ from threadpoolctl import ThreadpoolController
 from repsweep.solver.check import ACCEPTED, Checker, Errors
 from repsweep.solver.problem import Answer, Backend, Constraints, SolverName, SolverUnavailable, Threads, one_thread
 from repsweep.status import Status
+
+logger = logging.getLogger(__name__)
 
 _BACKENDS = {
     "builtin": ("repsweep.solver.builtin.backend", "Builtin"),
@@ -95,10 +98,16 @@ class Solver:
         """
         start, self._setup_seconds = time.monotonic(), 0.0
         notes = []
+        logger.info("Solving a problem of %s", self.constraints)
         for name in self._candidates():
+            logger.info("Trying the solver %s", name)
             backend = self._backend(name)
             with self._blas.limit(limits=1):
                 answer, gap = self._judge(cost, backend.solve(cost, start + time_limit, threads))
+            logger.info(
+                "The solver %s ended as %s after %d iterations, at %.2f s. %s",
+                *(name, answer.status.name.lower(), answer.iterations, time.monotonic() - start, answer.message),
+            )
             if answer.status != Status.NUMERICAL:
                 break
             notes.append(f"{name}: {answer.message}")

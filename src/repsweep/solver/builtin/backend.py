@@ -1,5 +1,6 @@
 """The built-in solver: set-up, when to stop, and the verdict when there is no optimum."""
 
+import logging
 import time
 
 import numpy as np
@@ -16,6 +17,8 @@ from repsweep.solver.builtin.standard_form import StandardForm
 from repsweep.solver.check import Checker, recession
 from repsweep.solver.problem import TOLERANCE, Answer, Constraints, Labels, SolverUnavailable, Threads, one_thread
 from repsweep.status import Status
+
+logger = logging.getLogger(__name__)
 
 _MOST_ITERATIONS = 600
 _PATIENCE = 40
@@ -40,26 +43,36 @@ class Builtin:
         if constraints.integer.size:
             raise SolverUnavailable("The built-in solver takes no integer variables. Use 'highs' or 'gurobi'.")
         self._lp, self._checker = constraints, Checker(constraints)
+        start = time.monotonic()
         self._presolved = Presolved(constraints)
+        logger.info("Presolve took %.2f s and left %s", time.monotonic() - start, self._presolved.constraints)
         self.iteration_seconds = 0.0
         self._newton: Newton | None = None
         if self._presolved.contradiction or not self._presolved.constraints.lower.size:
             return
+        start = time.monotonic()
         self._form = StandardForm(self._presolved.constraints)
         blocks = Blocks(self._form)
         if blocks.n_rows > _LARGEST_BLOCK:
             raise SolverUnavailable("Each time step has too many rows for the built-in solver. Use 'auto'.")
         self._packing = Packing(self._form, blocks)
         self._border = Border(self._form, blocks, self._packing)
+        logger.info(
+            "Analysis took %.2f s: %d blocks of %d rows and %d columns, and a border of %d columns and %d rows",
+            *(time.monotonic() - start, blocks.count, blocks.n_rows, blocks.n_columns),
+            *(len(blocks.border_columns), len(blocks.border_rows)),
+        )
         unstructured = not blocks.count and self._border.size > _LARGEST_UNSTRUCTURED
         self.iteration_seconds = np.inf if unstructured else self._packing.iteration_seconds
 
     def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
+        start = time.monotonic()
         answer = self._optimise(cost, deadline, threads)
+        logger.info("%d iterations took %.2f s", answer.iterations, time.monotonic() - start)
         if answer.status != Status.NUMERICAL:
             return answer
         # A stall is most often the lack of a feasible point, or of a bottom. Each has a problem that decides it.
-        relaxed, violation = _elastic(self._lp)
+        relaxed, violation = self._lp.elastic()
         nearest = Builtin(relaxed)._optimise(violation, deadline, threads)
         verdict, iterations = Status.NUMERICAL, answer.iterations + nearest.iterations
         if nearest.y is not None and self._checker.proves_infeasible(nearest.y):
@@ -95,6 +108,11 @@ class Builtin:
                 if time.monotonic() > deadline:
                     return Answer(Status.TIME_LIMIT, iterations=count)
                 newton.use_threads(threads())
+                logger.debug(
+                    "Iteration %3d: objective %.8e, primal %.1e, dual %.1e, gap %.1e, steps %.2f %.2f",
+                    *(count, unit * progress.objective, progress.primal, progress.dual, progress.gap),
+                    *newton.last_step,
+                )
                 products = progress.complementarity / (1 + abs(progress.objective))
                 measures = np.maximum([progress.primal, progress.dual, products], 1e-3 * TOLERANCE)
                 if (measures < 0.9 * least).any():
@@ -121,18 +139,6 @@ class Builtin:
         return Answer(
             Status.NUMERICAL, iterations=count, message=f"It stalled at a relative error of {last_error:.0e}."
         )
-
-
-def _elastic(lp: Constraints) -> tuple[Constraints, np.ndarray]:
-    """The problem of least violation, with its costs. It is always feasible, and has the same structure.
-
-    Only the rows that the point nearest 0 violates get a column of slack.
-    """
-    activity = lp.matrix @ np.clip(0, lp.lower, lp.upper)
-    rows = np.flatnonzero((activity < lp.row_lower) | (activity > lp.row_upper))
-    size = abs(lp.matrix[rows]).max(axis=1).toarray().ravel() if rows.size else np.zeros(0)
-    entries = np.where(activity < lp.row_lower, 1, -1)[rows] * np.where(size > 0, size, 1)
-    return lp.with_slacks(rows, entries), np.append(np.zeros(len(lp.lower)), np.ones(len(rows)))
 
 
 def _directions(lp: Constraints) -> Constraints:

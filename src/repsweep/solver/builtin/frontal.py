@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from repsweep.solver.builtin.compiling import helper, kernel
 from repsweep.solver.builtin.kernels import PIVOT_SHARE, TINY
-from repsweep.solver.builtin.lanes import Vec, helper, kernel, plain
+from repsweep.solver.builtin.lanes import Vec, plain
 
 Solve = Callable[[np.ndarray], np.ndarray]
 _SPARSE_SECONDS, _DENSE_SECONDS = 1e-9, 6e-11
@@ -62,7 +63,7 @@ class FrontalFactor:
 
         def walk(n_head: int, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             counts, row_start = np.zeros(size, int), np.zeros(size + 1, int)
-            _find_fill(n_head, start, columns, *np.full((2, size), -1), counts, row_start, found)
+            _find_fill(n_head, start, columns, np.full(size, -1), np.full(size, -1), counts, row_start, found)
             return counts, row_start
 
         counts = walk(size, np.zeros(0, np.int32))[0].astype(float)

@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsweep.solver.builtin.compiling import helper, kernel
 from repsweep.solver.builtin.lanes import (
     PANEL,
     Vec,
     drop_below,
     every_lane,
-    helper,
-    kernel,
     lanes,
     magnitude,
     maximum,
@@ -221,7 +220,7 @@ def _assemble(a: Matrix, tiles: Tiles, value: Vec, v: Vec, s: Vec, k: Vec) -> No
 
 
 @helper
-def _updated(tiles: Tiles, tile: int, scratch: np.ndarray) -> tuple[Vec, Vec]:
+def _updated(tiles: Tiles, tile: int | np.int64, scratch: np.ndarray) -> tuple[Vec, Vec]:
     """A tile's columns j, less Σ L[j,p]·L[:,p] over its terms p."""
     x, entry, terms, start = panels(scratch), lanes(scratch), plain(tiles.terms), plain(tiles.term_start)
     left, right = x[plain(tiles.panels)[2 * tile]], x[plain(tiles.panels)[2 * tile + 1]]

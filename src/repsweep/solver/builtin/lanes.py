@@ -5,28 +5,24 @@ like numbers. They are LLVM vectors, so the compiler has no say in whether they 
 is PANEL such vectors side by side. Where widths differ, the narrower operand is repeated.
 """
 
-import hashlib
 import operator
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 from numpy.typing import ArrayLike
-from platformdirs import user_cache_path
 
-# Numba's own annotations know neither all its settings nor how an intrinsic is called.
-config: Any = numba.config
-njit: Any = numba.njit
+from repsweep.solver.builtin.compiling import CPU_FEATURES, helper
+
+# Numba's own annotations do not know how an intrinsic is called.
 intrinsic: Any = numba.extending.intrinsic
 
-_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 8 if "+avx512f" in _FEATURES else 4
+LANES = 8 if "+avx512f" in CPU_FEATURES else 4
 PANEL = 4
 
 
@@ -42,32 +38,6 @@ def indices(values: ArrayLike) -> np.ndarray:
     """The one type that kernels are compiled for."""
     return np.ascontiguousarray(values, np.uint32)
 
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and keep the result in a folder for this processor and this source alone.
-
-    Numba's own cache numbers its files as they come, so nodes of different kinds that start together on a
-    shared disk could swap their machine code. It also misses changes to this file.
-    """
-    names = "lanes.py", "kernels.py", "packing.py", "tiles.py", "frontal.py"
-    sources = (Path(__file__).with_name(name).read_bytes() for name in names)
-    setting = f"{numba.__version__} {config.CPU_NAME or binding.get_host_cpu_name()} {_FEATURES}".encode()
-    users = config.CACHE_DIR
-    config.CACHE_DIR = str(
-        Path(users or user_cache_path("repsweep") / "kernels")
-        / hashlib.sha256(b"".join([setting, *sources])).hexdigest()[:16]
-    )
-    # Kernels allocate nothing, so they need no reference counts.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder can be written to.
-        return njit(**options)(function)
-    finally:
-        config.CACHE_DIR = users
-
-
-helper: Callable[[Callable[..., Any]], Any] = njit(forceinline=True, error_model="numpy", _nrt=False)
 
 Vec = Any
 """Stands for a vector in annotations: the type itself exists only in compiled code."""

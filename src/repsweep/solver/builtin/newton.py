@@ -140,6 +140,7 @@ class Newton:
     def start(self, cost: np.ndarray, room: np.ndarray) -> None:
         """Take new costs, and go to a flat point where every product is at its target."""
         a, primal, dual = self._packing.matrix, _START, _START
+        self.last_step = 0.0, 0.0
         self._cost, self._own_cost = self._packing.by_column(cost), cost[self._border.columns]
         for point in (self._point, self._own):
             point.v.fill(primal)
@@ -212,7 +213,8 @@ class Newton:
 
         def factorise(thread: int, group: int) -> None:
             scratch, shared = self._scratch[thread][0], self._shared[group]
-            kernels.factorise(*self._groups[group], *common, scratch, self._private)
+            first, last = self._groups[group]
+            kernels.factorise(first, last, *common, scratch, self._private)
             np.matmul(scratch[self._tiles.schur :][: len(shared)], np.ones(LANES), out=shared)
 
         self._share(factorise)
@@ -262,6 +264,7 @@ class Newton:
 
     def advance(self, step: Step, primal: float, dual: float) -> None:
         """Move the iterate."""
+        self.last_step = primal, dual
         self._move(self._point, self._own, step, primal, dual)
 
     def _move(self, point: Point, own: Point, step: Step, primal: float, dual: float) -> None:
