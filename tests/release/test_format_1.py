@@ -61,6 +61,13 @@ def test_it_resumes_and_grows_without_solving_anything_again(run):
         np.testing.assert_array_equal(after[name].values[tuple(map(slice, variable.shape))], variable, err_msg=name)
 
 
+def test_a_lost_chunk_of_a_coordinate_is_noticed_without_checksums(run):
+    (run / "results.zarr" / "solar_cost" / "0").unlink()
+    for attempt in (lambda: repsweep.open_results(run), lambda: repsweep.run(STUDY, run)):
+        with pytest.raises(repsweep.InputError, match="the values of 'solar_cost' are missing"):
+            attempt()
+
+
 def test_the_papers_figures_are_drawn_from_it(run):
     subprocess.run([sys.executable, Path(__file__).parents[2] / "examples" / "paper_figures.py", run, run], check=True)
     assert sorted(path.stem for path in run.glob("*.png")) == ["paper-cost", "paper-regions", "paper-totals"]

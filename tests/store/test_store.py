@@ -10,6 +10,8 @@ import xarray as xr
 from support.stores import fill, planned
 
 from repsweep import InputError, open_results
+from repsweep.jobs.watch import look
+from repsweep.store.index import with_flat_index
 from repsweep.store.writer import Store
 
 ENSEMBLE = {"price": [1, 2, 3], "fuel": [10, 20]}
@@ -43,6 +45,41 @@ def test_selection_by_parameters_and_options(plan):
     assert float(results.sel(price=2.2, fuel=11, method="nearest").price) == 2
     with pytest.raises(KeyError, match=r"No scenario has price = 7 here. There are: \[1.0, 2.0, 3.0\]"):
         results.sel(price=7)
+
+
+def test_the_method_is_selected_like_any_other_option(plan):
+    results = open_results(plan.run)
+    derived = [results.cost, np.sqrt(results.cost), results.cost.where(results.price > 0), results.mean("scenario")]
+    for data in (results, results.sel(price=2, fuel=10), *derived):
+        assert data.sel(method="benchmark").n_periods.item() == 0
+        assert data.sel(method=["ward"]).n_periods.values.tolist() == [1, 2]
+    assert results.cost.sel(method="benchmark", price=2, fuel=20, drop=True).item() == 40
+    assert results.cost.sel({"price": 2, "fuel": 20}, method="benchmark").item() == 40
+    with pytest.raises(KeyError, match="No timeline has method = wart"):
+        results.cost.sel(method="wart")
+    with pytest.raises((KeyError, ValueError), match="method"):
+        results.cost.isel(timeline=0).sel(method="benchmark")
+
+
+def test_other_datasets_keep_xarrays_own_selection():
+    other = xr.DataArray([1, 2], {"x": [10, 20], "method": ("x", ["a", "b"])}, "x")
+    assert other.sel(x=19, method="ffill").item() == 1
+    assert other.sel(method="a").size == 2
+
+
+def test_many_labels_are_found_in_one_pass():
+    """A pass for each label would make 2.5 billion comparisons, and outlast the test's time limit."""
+    prices = np.arange(50_000.0)
+    data = with_flat_index(xr.Dataset(coords={"price": ("scenario", prices)}), "scenario", ["price"])
+    np.testing.assert_array_equal(data.sel(price=prices[::-1]).scenario, prices[::-1])
+    np.testing.assert_array_equal(data.sel(price=prices + 0.4, method="nearest").scenario, prices)
+
+
+def test_the_status_needs_no_results(plan):
+    for name in ("cost", "capacity", "design", "period_map", "input_error"):
+        for chunk in (plan.run / "results.zarr" / name).glob("0.*"):
+            chunk.write_bytes(b"not to be read")
+    assert look(plan.run)["counts"] == {"optimal": 18}
 
 
 def test_everyday_xarray_works_on_it(plan):
@@ -80,7 +117,7 @@ def test_a_damaged_chunk_never_leaves_a_case_wrongly_done(plan, array, damage):
     Store(plan.run, plan.layout)
     after = open_results(plan.run)
     done = after.status == 1
-    assert bool(done.all()) == ((array, damage) == ("message", "deleted"))
+    assert bool(done.all()) == (array == "message")
     xr.testing.assert_equal(after[["cost", "capacity"]], whole[["cost", "capacity"]].where(done))
     assert not list(plan.run.rglob("*.partial"))
 

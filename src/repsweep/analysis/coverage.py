@@ -107,7 +107,11 @@ _NAMES: dict[str, Callable[[xr.Dataset], list[str]]] = {
 def notes(results: xr.Dataset) -> list[str]:
     """What a reader must know of the data, and of the cases that are not in the numbers."""
     said = [SYNTHETIC_NOTICE] if results.attrs.get("synthetic") else []
-    said += [line for kind in ("data", "selection") for line in results.attrs.get(f"{kind}_notices", "").splitlines()]
+    said += [
+        line
+        for kind in ("data", "selection", "store")
+        for line in results.attrs.get(f"{kind}_notices", "").splitlines()
+    ]
     if "selection_gap" in results and (gap := np.fmax.reduce(results["selection_gap"].to_numpy(), axis=None)) > 0:
         said.append(
             f"A choice of periods reached its time limit, and is proven only to within {100 * gap:.2g} % of the best."

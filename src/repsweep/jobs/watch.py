@@ -17,7 +17,7 @@ from repsweep.jobs.slurm import commands
 from repsweep.status import Status
 from repsweep.store.layout import SYNTHETIC_NOTICE
 from repsweep.store.reader import locate
-from repsweep.store.results import open_results
+from repsweep.store.results import open_statuses
 from repsweep.sweep.case import CaseKey
 
 _STOP_SECONDS = 90
@@ -33,7 +33,7 @@ def failed_cases(results: xr.Dataset, run: Path) -> list[dict[str, Any]]:
 
 def look(run: Path, results: xr.Dataset | None = None, ask_slurm: bool = True) -> dict[str, Any]:
     """Everything that `status` shows, as plain values."""
-    results, run = open_results(run) if results is None else results, locate(run).parent
+    results, run = open_statuses(run) if results is None else results, locate(run).parent
     notes = [SYNTHETIC_NOTICE] if results.attrs.get("synthetic") else []
     jobs = []
     if ask_slurm and files.was_submitted(run) and commands.available():

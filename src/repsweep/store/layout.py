@@ -14,6 +14,11 @@ BENCHMARK = "benchmark"
 """The `method` of a timeline at full resolution."""
 SYNTHETIC_NOTICE = "The data are synthetic: these results describe no real system."
 
+NONE_LABEL = "none"
+"""How a study spells an option that is switched off. It is stored as empty text."""
+
+Label = str | int | float | bool
+"""One value of a coordinate."""
 Attributes = dict[str, Any]
 """A store's attributes: text and numbers, with nested values as JSON text."""
 
@@ -36,7 +41,7 @@ class Variable(NamedTuple):
 
 
 class Fixed(NamedTuple):
-    """An array that is known before anything is solved."""
+    """An array that belongs to no case, such as a coordinate. `coordinate` says whether xarray shows it as one."""
 
     dims: tuple[str, ...]
     values: np.ndarray
@@ -54,12 +59,12 @@ RECORD = {
     "checksum": Variable(dtype="u4"),
     "status": Variable(dtype="i1"),
 }
-"""How each case went, in the order of writing."""
+"""The arrays that record how each case went. The checksum and the status come last, as they vouch for the rest."""
 
 
 @dataclass(frozen=True)
 class StageLayout:
-    """One kind of case, with a cell for each position along `rows` and `dim`.
+    """The arrays of one kind of case. Each has a cell for each position along `rows` and `dim`.
 
     Attributes:
         name: Put before the names of its `RECORD` arrays. The main stage's is empty.
@@ -73,7 +78,7 @@ class StageLayout:
     rows: str = "scenario"
 
     def key(self, record: str) -> str:
-        """The name of one of its `RECORD` arrays."""
+        """Return the name under which this stage stores one of the `RECORD` arrays, or its `in_study` mask."""
         return f"{self.name}_{record}" if self.name else record
 
     @property
@@ -88,7 +93,7 @@ class Layout:
 
     stages: dict[str, StageLayout] = field(default_factory=dict)
     fixed: dict[str, Fixed] = field(default_factory=dict)
-    attrs: dict[str, Any] = field(default_factory=dict)
+    attrs: Attributes = field(default_factory=dict)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -96,10 +101,10 @@ class Layout:
         return {dim: n for array in self.fixed.values() for dim, n in zip(array.dims, array.values.shape, strict=True)}
 
     def labels(self, dim: str) -> list[Any]:
-        """The values of a coordinate, or none if the layout lacks it."""
+        """Return the values of a coordinate, or an empty list if the layout lacks it."""
         return self.fixed[dim].values.tolist() if dim in self.fixed else []
 
 
-def is_label(stored: Any, asked: Any) -> bool:
-    """Whether a coordinate has a value. The option that a study spells "none" is stored as empty text."""
-    return bool(stored == asked or (stored == "" and asked == "none"))
+def is_label(stored: object, asked: object) -> bool:
+    """Return whether a stored value of a coordinate is the one that a user asks for."""
+    return bool(stored == asked or (stored == "" and asked == NONE_LABEL))
