@@ -158,6 +158,68 @@ def test_rescaling_restores_every_mean():
     assert (values.max(axis=0) <= frame.max()).all()
 
 
+@pytest.mark.parametrize("representation", ["centroid", "mean"])
+def test_rescaling_leaves_the_peak_day_as_it_is(representation):
+    frame = pd.DataFrame({"load": np.repeat([10.0, 10, 10, 20, 10, 4, 4], 24)})
+    result = repsweep.aggregate(frame, 1, extremes="peak_demand", rescale=True, representation=representation)
+    levels = result.series.load.groupby("period").mean()
+    assert dict(zip(result.weights, levels, strict=True)) == pytest.approx({6: 8, 1: 20})
+
+
+def test_a_peak_day_that_stands_for_all_others_is_rescaled():
+    frame = pd.DataFrame({"load": np.repeat([10.0, 9], 24)})
+    assert repsweep.aggregate(frame, 1, extremes="peak_demand", rescale=True).series.load.max() == pytest.approx(9.5)
+
+
+@pytest.mark.parametrize(
+    ("table", "make"),
+    [
+        ({"type": "distribution", "preserve_minmax": True}, lambda: tsam.Distribution(preserve_minmax=True)),
+        ({"type": "minmax_mean", "max_columns": ["data load"]}, lambda: tsam.MinMaxMean(max_columns=["data load"])),
+    ],
+)
+def test_tsams_nested_options_give_what_its_objects_give(table, make):
+    frame = weather(20)
+    config = tsam.ClusterConfig(representation=make())
+    theirs = tsam.aggregate(frame.add_prefix("data "), 3, cluster=config).cluster_representatives
+    for representation in (table, make()):
+        ours = repsweep.aggregate(frame, 3, "tsam", cluster={"representation": representation}).series
+        np.testing.assert_allclose(np.sort(ours, axis=0), np.sort(theirs, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("cluster", "clue"),
+    [
+        ({"representation": {"scope": "global"}}, "needs a `type`.*distribution, minmax_mean"),
+        ({"representation": {"type": "distribution", "scop": "global"}}, "scop"),
+        ({"representation": {"type": "minmax_mean", "max_columns": ["load"]}}, "Did you mean 'data load'"),
+        ({"method": {"type": "kmean"}}, "Did you mean 'kmeans'"),
+    ],
+)
+def test_a_slip_in_tsams_nested_options_is_named(cluster, clue):
+    with pytest.raises(InputError, match=clue):
+        repsweep.aggregate(weather(5), 2, "tsam", cluster=cluster)
+
+
+@pytest.mark.parametrize(("header", "form"), [("timesteps,cluster", "%Y-%m-%d"), ("day,medoid_day", "%m/%d/%Y %H:%M")])
+def test_a_day_map_may_name_days_by_date(tmp_path, header, form):
+    frame, path = weather(6), tmp_path / "days.csv"
+    days = frame.index[::24]
+    rows = [f"{day:{form}},{days[source]:{form}}" for day, source in zip(days, [0, 1, 0, 0, 1, 0], strict=True)]
+    path.write_text("\n".join([header, *rows[::-1]]))
+    assert repsweep.aggregate(frame, method="given", file=path).day_map.medoid_day.tolist() == [1, 2, 1, 1, 2, 1]
+    with pytest.raises(InputError, match="no period of 24 hours begins at"):
+        repsweep.aggregate(frame.shift(1, "D"), method="given", file=path)
+    with pytest.raises(InputError, match="the series have no dates"):
+        repsweep.aggregate(frame.reset_index(drop=True), method="given", file=path)
+
+
+def test_the_numbers_of_clusters_are_not_taken_for_days(tmp_path):
+    (tmp_path / "days.csv").write_text("timesteps,cluster\n2021-01-01,1\n2021-01-02,1\n")
+    with pytest.raises(InputError, match="A cluster's number names no day"):
+        repsweep.aggregate(weather(2), method="given", file=tmp_path / "days.csv")
+
+
 def test_a_day_map_comes_back_through_given(tmp_path):
     frame, path = weather(), tmp_path / "days.csv"
     chosen = repsweep.aggregate(frame, 7)

@@ -1,1 +1,1 @@
-"""Series in, Timeline out: one file for each method."""
+"""Reduce time series to a `Timeline`. `methods.py` lists the methods, and each algorithm has a file of its own."""

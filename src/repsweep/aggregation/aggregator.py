@@ -1,4 +1,4 @@
-"""What the methods work from, and the work on it that several timelines share."""
+"""Hold the inputs of the aggregation methods, and cache the work that several timelines share."""
 
 import json
 from collections.abc import Callable
@@ -15,12 +15,12 @@ from repsweep.patterns import by_name
 
 
 class Aggregator:
-    """One set of inputs, as a model wants it compared.
+    """One set of inputs, with the model's way to compare their periods.
 
     Args:
         inputs: The series to reduce.
-        features: Gives the columns to compare periods by. Only methods that need them ask.
-        net_load: Gives demand and weather, for extreme periods.
+        features: Returns the columns to compare periods by. It is called only if a method needs them.
+        net_load: Returns what the property of that name does. It is called only for extreme periods.
         rescale: How to rescale, where a timeline asks for it.
         folder: What the paths in options are relative to.
     """
@@ -33,32 +33,36 @@ class Aggregator:
         rescale: Rescale = "bounded",
         folder: Path = Path(),
     ) -> None:
-        self.inputs, self.rescale, self.folder = inputs, rescale, folder
-        self._ask_features, self._ask_net_load = features, net_load
+        self.inputs = inputs
+        self.rescale = rescale
+        self.folder = folder
+        self._get_features = features
+        self._get_net_load = net_load
         self._periods: dict[tuple[float, str], Periods] = {}
         self._trees: dict[Periods, WardTree] = {}
 
     @cached_property
     def _features(self) -> Series:
-        return self._ask_features()
+        return self._get_features()
 
     @cached_property
     def net_load(self) -> tuple[np.ndarray, np.ndarray]:
-        """Total demand, and the mean capacity factor of wind and sun."""
-        return self._ask_net_load()
+        """Total demand, and the mean capacity factor of wind and sun, each of shape (steps,)."""
+        return self._get_net_load()
 
     def periods(self, period_hours: float, weights: str = "") -> Periods:
-        """The periods of one length. `weights` is a JSON table of factors on the features."""
+        """Cut the features into periods of one length. `weights` is a JSON table of factors on the features."""
         if (period_hours, weights) not in self._periods:
             features = self._features
             if weights:
-                factor = by_name("weights", json.loads(weights), features.labels, words=True)
-                features = Series(features.labels, features.values * [factor.get(k, 1) for k in features.labels])
+                factor_of = by_name("weights", json.loads(weights), features.labels, words=True)
+                factors = [factor_of.get(label, 1) for label in features.labels]
+                features = Series(features.labels, features.values * factors)
             self._periods[period_hours, weights] = Periods(features, self.inputs.step_hours, period_hours)
         return self._periods[period_hours, weights]
 
     def tree(self, periods: Periods) -> WardTree:
-        """Their Ward tree."""
+        """Return the Ward tree of some periods, which is built only once."""
         if periods not in self._trees:
             self._trees[periods] = WardTree(periods)
         return self._trees[periods]

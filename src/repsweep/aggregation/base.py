@@ -1,57 +1,62 @@
-"""What a method must offer, and the steps that all methods with representative periods share."""
+"""The base classes of aggregation methods, and the steps that all clustering methods share."""
 
 import json
 import math
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from repsweep.aggregation.aggregator import Aggregator
 from repsweep.aggregation.extremes import EXTREMES, extreme_periods
 from repsweep.aggregation.periods import Periods
 from repsweep.aggregation.reduction import Reduction, Storage
+from repsweep.aggregation.tsam import as_table
 from repsweep.errors import InputError, suggest
 
 
-def as_text(table: Any) -> str:
-    """A table as the text that stands for it in a timeline's coordinate."""
+def as_text(table: object) -> str:
+    """Write a table as JSON with sorted keys, which is how a timeline's coordinate stores it. No table gives ""."""
     if table == "":
         return ""
     if not isinstance(table, dict):
         raise ValueError("write it as a table, { name = value }")
-    return json.dumps(table, sort_keys=True, ensure_ascii=False, default=str) if table else ""
+    return json.dumps(table, sort_keys=True, ensure_ascii=False, default=as_table) if table else ""
 
 
-def _weights(table: Any) -> str:
-    text = as_text(table)
-    if text and not all(type(v) in (int, float) and 0 <= v < math.inf for v in table.values()):
+def _weights_as_text(table: object) -> str:
+    if not isinstance(table, dict):
+        return as_text(table)
+    if not all(type(weight) in (int, float) and 0 <= weight < math.inf for weight in table.values()):
         raise ValueError("give each column a number of at least 0, as in { demand = 10 }")
-    return as_text({key: float(value) for key, value in table.items()}) if text else ""
+    return as_text({key: float(weight) for key, weight in table.items()})
 
 
-def _extremes(given: Any) -> str:
-    kinds = given if isinstance(given, list) else str(given).replace(" ", "").split("+")
-    known = ("", "none", "all", *EXTREMES)
-    for kind in [kind for kind in kinds if kind not in known]:
-        raise ValueError(f"it is unknown. {suggest(str(kind), known[1:])}")
+def _extremes_as_text(option: object) -> str:
+    """Write the kinds of extreme period in one fixed order, joined by +."""
+    kinds = option if isinstance(option, list) else str(option).replace(" ", "").split("+")
+    choices = ("none", "all", *EXTREMES)
+    unknown = [kind for kind in kinds if kind not in ("", *choices)]
+    if unknown:
+        raise ValueError(f"it is unknown. {suggest(str(unknown[0]), choices)}")
     return "+".join(kind for kind in EXTREMES if kind in kinds or "all" in kinds)
 
 
 Count = Annotated[int, Field(ge=1)]
 Hours = Annotated[float, Field(gt=0)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
-Weights = Annotated[str, BeforeValidator(_weights)]
+Weights = Annotated[str, BeforeValidator(_weights_as_text)]
 Representation = Literal["chosen", "centroid", "medoid", "mean"]
 
 
 class Options(BaseModel):
-    """One value for each option of a method, which together name one timeline.
+    """An aggregation method with one value for each of its options. It defines one timeline.
 
     Attributes:
-        tables: The options whose values are tables, and so are no ranges.
+        tables: The options that take a table. For any other, a table in a study is a range of values.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
@@ -59,58 +64,82 @@ class Options(BaseModel):
 
     @abstractmethod
     def reduce(self, aggregator: Aggregator) -> Reduction:
-        """Make the timeline's recipe."""
+        """Run the method on the aggregator's inputs."""
 
 
 class Clustering(Options):
-    """A method that groups periods. Its options say what then stands for each group."""
+    """A method that groups periods into clusters, and lets one representative stand for each.
+
+    A choice is passed around as `representative`: for each whole period, the index of the one that stands for it.
+    """
 
     period_hours: Hours = 24.0
     storage: Storage = "cyclic"
     representation: Representation = "chosen"
-    extremes: Annotated[str, BeforeValidator(_extremes)] = ""
+    extremes: Annotated[str, BeforeValidator(_extremes_as_text)] = ""
     rescale: bool = False
     weights: Weights = ""
 
     @abstractmethod
     def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:
-        """For each period, the period that stands for it."""
+        """Group the periods, and return the index of each one's representative."""
 
     def periods(self, aggregator: Aggregator) -> Periods:
-        """The periods to choose from."""
+        """Return the periods to choose from."""
         return aggregator.periods(self.period_hours, self.weights)
 
     def reduce(self, aggregator: Aggregator) -> Reduction:
         return self.represent(aggregator, self.cluster(aggregator, self.periods(aggregator)))
 
     def represent(self, aggregator: Aggregator, representative: np.ndarray) -> Reduction:
-        """From clusters to a reduction. An extreme period that was not chosen anyway stands for itself alone."""
-        periods, representative = self.periods(aggregator), representative.copy()
+        """Apply the options `representation` and `extremes` to some clusters, and build their reduction.
+
+        An extreme period that was not chosen anyway stands for itself alone.
+        """
+        periods = self.periods(aggregator)
+        representative = representative.copy()
         if self.representation != "chosen":
             self._recentre(periods, representative)
-        if self.extremes:
-            for extreme in extreme_periods(self.extremes.split("+"), *aggregator.net_load, periods.length):
-                others = np.setdiff1d(np.flatnonzero(representative == extreme), extreme)
-                if others.size and self.representation == "mean":
-                    representative[others] = periods.nearest_to_centroid(others)
-                representative[extreme] = extreme
+        for extreme in self._extreme_periods(aggregator):
+            others = np.setdiff1d(np.flatnonzero(representative == extreme), extreme)
+            if others.size and self.representation == "mean":
+                representative[others] = periods.nearest_to_centroid(others)
+            representative[extreme] = extreme
         return self.restore(aggregator, representative)
 
     def restore(self, aggregator: Aggregator, representative: np.ndarray) -> Reduction:
-        """The reduction with just these representatives, such as a store has them."""
+        """Build the reduction with exactly these representatives, such as those that a run has stored."""
         periods = self.periods(aggregator)
         reduction = periods.reduction(representative, self.storage)
         if self.representation == "mean":
+            model_steps = reduction.sequence[: periods.count, None] * periods.length + np.arange(periods.length)
             group = np.full(aggregator.inputs.n_steps, -1, np.int32)
-            steps = reduction.sequence[: periods.count, None] * periods.length + np.arange(periods.length)
-            group[: steps.size] = steps.ravel()
+            group[: model_steps.size] = model_steps.ravel()
             reduction = replace(reduction, group=group)
-        return replace(reduction, rescale=aggregator.rescale) if self.rescale else reduction
+        if self.rescale:
+            reduction = replace(reduction, rescale=aggregator.rescale, unscaled=self._unscaled(aggregator, reduction))
+        return reduction
+
+    def _extreme_periods(self, aggregator: Aggregator) -> list[int]:
+        if not self.extremes:
+            return []
+        demand, weather = aggregator.net_load
+        return extreme_periods(self.extremes.split("+"), demand, weather, self.periods(aggregator).length)
+
+    def _unscaled(self, aggregator: Aggregator, reduction: Reduction) -> np.ndarray | None:
+        """Mark the extreme periods, which rescaling would make less extreme."""
+        is_extreme = np.isin(reduction.sources, self._extreme_periods(aggregator))
+        if is_extreme.all():
+            # Some period has to bring the mean back, so those that stand for others do.
+            is_extreme = reduction.weights < 2
+        return is_extreme if is_extreme.any() else None
 
     def _recentre(self, periods: Periods, representative: np.ndarray) -> None:
-        centre = periods.medoid if self.representation == "medoid" else periods.nearest_to_centroid
-        for members in [np.flatnonzero(representative == label) for label in np.unique(representative)]:
-            representative[members] = centre(members)
+        """Give each cluster its most central member as its representative, in place."""
+        centre_of = periods.medoid if self.representation == "medoid" else periods.nearest_to_centroid
+        clusters = [np.flatnonzero(representative == label) for label in np.unique(representative)]
+        for members in clusters:
+            representative[members] = centre_of(members)
 
 
 class Method(Clustering):
@@ -122,16 +151,17 @@ class Method(Clustering):
     n_periods: Count
 
     @abstractmethod
-    def choose(self, periods: np.ndarray) -> Any:
+    def choose(self, periods: np.ndarray) -> ArrayLike:
         """Return, for each period, the index of the period that stands for it.
 
         Args:
-            periods: The model's features by period, step and column. Columns are sorted by name.
+            periods: The model's features, shape (periods, steps, columns). Columns are sorted by name.
         """
 
     def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:
         periods.check_count(self.n_periods)
-        chosen = np.asarray(self.choose(periods.vectors.reshape(periods.count, periods.length, -1).copy()))
+        features = periods.vectors.reshape(periods.count, periods.length, -1).copy()
+        chosen = np.asarray(self.choose(features))
         in_range = chosen.dtype.kind in "iu" and chosen.size and chosen.min() >= 0 and chosen.max() < periods.count
         if chosen.shape != (periods.count,) or not in_range:
             raise InputError(f"`choose` must return {periods.count} whole numbers from 0 to {periods.count - 1}.")
@@ -154,7 +184,7 @@ class Deferred(Clustering):
 
     @property
     def rounds(self) -> int:
-        """The most cases that it takes after its first."""
+        """The most rounds of solves that may follow its first."""
         return 0
 
     def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:

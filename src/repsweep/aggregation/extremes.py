@@ -1,4 +1,4 @@
-"""The periods that clustering tends to lose: the highest demand, the least wind and sun, and both at once."""
+"""Find the periods that clustering tends to lose: the highest demand, the least wind and sun, and both at once."""
 
 import numpy as np
 
@@ -7,27 +7,49 @@ from repsweep.errors import InputError
 EXTREMES = ("peak_demand", "least_renewables", "peak_net_load")
 
 
-def extreme_periods(kinds: list[str], demand: np.ndarray, weather: np.ndarray, length: int) -> list[int]:
-    """The whole period that is most extreme in each way, the earliest on a tie.
+def extreme_periods(kinds: list[str], demand: np.ndarray, weather: np.ndarray, period_steps: int) -> list[int]:
+    """Return the index of the most extreme whole period of each kind. The earliest wins a tie.
 
-    Net load is demand less what wind and sun would give if they were sized to match its yearly energy.
+    Args:
+        kinds: Names from `EXTREMES`.
+        demand: Total demand at each step.
+        weather: The mean capacity factor of wind and sun at each step.
+        period_steps: The length of a period.
     """
-    count = len(demand) // length
-    missing = "demand" if not demand.any() else "wind and sun" if not weather.any() else ""
-    scores = {
-        "peak_demand": lambda: _by_period(demand, count, length).max(axis=1),
-        "least_renewables": lambda: -_by_period(weather, count, length).mean(axis=1),
-        "peak_net_load": lambda: _by_period(demand - weather * demand.sum() / weather.sum(), count, length).max(axis=1),
-    }
+    periods = []
     for kind in kinds:
-        if (kind != "least_renewables" and not demand.any()) or (kind != "peak_demand" and not weather.any()):
-            raise InputError(
-                f"extremes = {kind!r} needs to know which series are {missing}, and the data show none. "
-                "Name a column 'demand' or 'load', give capacity factors from 0 to 1, or give the model a `net_load`."
-            )
-    found = (scores[kind]() for kind in kinds)
-    return [int(np.argmax((score / (abs(score).max() or 1)).round(10))) for score in found]
+        _check_series(kind, demand, weather)
+        score = _score(kind, demand, weather, period_steps)
+        # Rounding lets the earliest of equal periods win on every machine.
+        relative = (score / (abs(score).max() or 1)).round(10)
+        periods.append(int(np.argmax(relative)))
+    return periods
 
 
-def _by_period(values: np.ndarray, count: int, length: int) -> np.ndarray:
-    return values[: count * length].reshape(count, length)
+def _check_series(kind: str, demand: np.ndarray, weather: np.ndarray) -> None:
+    if kind != "least_renewables" and not demand.any():
+        missing = "demand"
+    elif kind != "peak_demand" and not weather.any():
+        missing = "wind and sun"
+    else:
+        return
+    raise InputError(
+        f"extremes = {kind!r} needs to know which series are {missing}, and the data show none. "
+        "Name a column 'demand' or 'load', give capacity factors from 0 to 1, or give the model a `net_load`."
+    )
+
+
+def _score(kind: str, demand: np.ndarray, weather: np.ndarray, period_steps: int) -> np.ndarray:
+    """Return a number for each whole period, which is highest for the most extreme."""
+    if kind == "peak_demand":
+        return _by_period(demand, period_steps).max(axis=1)
+    if kind == "least_renewables":
+        return -_by_period(weather, period_steps).mean(axis=1)
+    # Wind and sun are sized to give as much energy in a year as is demanded.
+    net_load = demand - weather * demand.sum() / weather.sum()
+    return _by_period(net_load, period_steps).max(axis=1)
+
+
+def _by_period(values: np.ndarray, period_steps: int) -> np.ndarray:
+    count = len(values) // period_steps
+    return values[: count * period_steps].reshape(count, period_steps)

@@ -10,7 +10,7 @@ _STARTS = 10
 
 
 def kmeans(periods: Periods, n_periods: int, seed: int) -> np.ndarray:
-    """Each period's cluster: the best of several starts from k-means++."""
+    """Return each period's cluster, from 0 to `n_periods` − 1, in the best of several starts from k-means++."""
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
     from threadpoolctl import threadpool_limits
@@ -21,5 +21,7 @@ def kmeans(periods: Periods, n_periods: int, seed: int) -> np.ndarray:
         labels = KMeans(n_periods, n_init=_STARTS, random_state=seed).fit_predict(periods.vectors)
     # Fewer distinct periods than clusters leave some empty. Each takes a member of the largest.
     for empty in np.setdiff1d(np.arange(n_periods), labels):
-        labels[np.flatnonzero(labels == np.bincount(labels).argmax())[-1]] = empty
+        largest = np.bincount(labels).argmax()
+        last_member = np.flatnonzero(labels == largest)[-1]
+        labels[last_member] = empty
     return labels

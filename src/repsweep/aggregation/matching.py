@@ -13,8 +13,12 @@ from scipy.linalg import solve_triangular
 _NOISE = 0.005
 """The share of a period's variance that will be different at the next design. It keeps weights even."""
 _CANDIDATES = 3
+"""How many periods are tried in the place of each chosen one."""
 _RESTARTS = 6
 _SHAKEN = 0.3
+"""The share of the best choice that a restart replaces at random."""
+_SUM_PENALTY = 100.0
+"""The sum of the weights is matched as one more feature, with this weight."""
 _GAIN = 0.995
 """A swap must bring the misfit below this share of what it was."""
 _MOST_EFFORT = 60_000
@@ -22,61 +26,76 @@ _MOST_EFFORT = 60_000
 
 
 class _Search:
+    """A local search over choices of periods. A choice is a list of indices of periods."""
+
     def __init__(self, features: np.ndarray) -> None:
-        gram, self._count = features @ features.T, len(features)
-        variance = np.diag(gram) / (np.diag(gram).mean() or 1)
-        self._gram = gram / (np.diag(gram).mean() or 1) + np.diag(_NOISE * (variance + 1) / 2)
-        # The sum of the weights is one more feature, of great weight.
-        self._steep, self._target = self._gram + 100.0, 100.0 * self._count
+        self._count = len(features)
+        gram = features @ features.T
+        scale = np.diag(gram).mean() or 1
+        variance = np.diag(gram) / scale
+        self._gram = gram / scale + np.diag(_NOISE * (variance + 1) / 2)
+        # With the penalty on the sum, the task is to minimise w'H w − 2·target·Σ w.
+        self._hessian = self._gram + _SUM_PENALTY
+        self._target = _SUM_PENALTY * self._count
         self.effort = 0
 
     def fit(self, chosen: list[int]) -> tuple[float, np.ndarray]:
-        """The least misfit with these periods, and its weights."""
+        """Return the least misfit that these periods can reach, and the weights that reach it."""
         from scipy.optimize import nnls  # Slow to load, and most processes never get here.
 
         self.effort += len(chosen)
-        own = self._steep[np.ix_(chosen, chosen)]
-        root = np.linalg.cholesky(own)
-        above = nnls(root.T, solve_triangular(root, self._target - own.sum(axis=1), lower=True))[0]
-        weights = 1 + above * (self._count - len(chosen)) / (above.sum() or 1)
+        # With w = 1 + excess and H = L L', this is non-negative least squares in the excess.
+        hessian = self._hessian[np.ix_(chosen, chosen)]
+        cholesky = np.linalg.cholesky(hessian)
+        right_side = solve_triangular(cholesky, self._target - hessian.sum(axis=1), lower=True)
+        excess = nnls(cholesky.T, right_side)[0]
+        weights = 1 + excess * (self._count - len(chosen)) / (excess.sum() or 1)
         return self.misfit(chosen, weights), weights
 
     def misfit(self, chosen: list[int], weights: np.ndarray) -> float:
+        """Return w'G w."""
         return float(weights @ self._gram[np.ix_(chosen, chosen)] @ weights)
 
     def _newcomers(self, chosen: list[int]) -> list[int]:
-        """The periods that would gain most if no weight met its bound."""
+        """Return the periods whose addition would lower the misfit most, if no weight met its bound."""
+        hessian = self._hessian
         weights = self.fit(chosen)[1] if chosen else np.zeros(0)
-        free, steep = np.array(chosen, int)[weights > 1 + 1e-9], self._steep
-        pull = (self._target - steep[:, chosen] @ weights).clip(0)
-        explained = (steep[free] * np.linalg.solve(steep[np.ix_(free, free)], steep[free])).sum(axis=0)
-        gain = pull**2 / np.maximum(np.diag(steep) - explained, 1e-12)
+        free = np.array(chosen, int)[weights > 1 + 1e-9]
+        descent = (self._target - hessian[:, chosen] @ weights).clip(0)
+        explained = (hessian[free] * np.linalg.solve(hessian[np.ix_(free, free)], hessian[free])).sum(axis=0)
+        gain = descent**2 / np.maximum(np.diag(hessian) - explained, 1e-12)
         order = np.argsort(-gain, kind="stable")
         return order[~np.isin(order, chosen)][:_CANDIDATES].tolist()
 
     def descend(self, start: list[int], kept: list[int], size: int) -> tuple[float, list[int]]:
-        """Drop periods down to a size, and then swap each in turn for as long as that helps."""
+        """Drop periods down to `size`, and swap each in turn while that helps. Return the misfit and the choice."""
         chosen = list(dict.fromkeys([*kept, *start]))
         while len(chosen) > size:
-            fewer = (chosen[:at] + chosen[at + 1 :] for at in range(len(kept), len(chosen)))
-            chosen = min(fewer, key=lambda own: self.fit(own)[0])
-        misfit, improved = self.fit(chosen)[0], True
-        while improved:
-            improved = False
-            for at in range(len(kept), size):
-                for newcomer in self._newcomers(chosen[:at] + chosen[at + 1 :]):
-                    other = [*chosen[:at], newcomer, *chosen[at + 1 :]]
-                    if (lower := self.fit(other)[0]) < _GAIN * misfit:
-                        misfit, chosen, improved = lower, other, self.effort < _MOST_EFFORT
+            smaller = (_without(chosen, slot) for slot in range(len(kept), len(chosen)))
+            chosen = min(smaller, key=lambda choice: self.fit(choice)[0])
+        misfit = self.fit(chosen)[0]
+        go_on = True
+        while go_on:
+            go_on = False
+            for slot in range(len(kept), size):
+                for newcomer in self._newcomers(_without(chosen, slot)):
+                    swapped = [*chosen[:slot], newcomer, *chosen[slot + 1 :]]
+                    swapped_misfit = self.fit(swapped)[0]
+                    if swapped_misfit < _GAIN * misfit:
+                        misfit, chosen = swapped_misfit, swapped
+                        go_on = self.effort < _MOST_EFFORT
         return misfit, chosen
 
-    def whole(self, chosen: list[int]) -> np.ndarray:
-        """Weights rounded to whole numbers with the same sum, and improved by moving one unit at a time."""
-        exact, gram = self.fit(chosen)[1], self._gram[np.ix_(chosen, chosen)]
+    def whole_weights(self, chosen: list[int]) -> np.ndarray:
+        """Round the weights to whole numbers with the same sum, and improve them by moving one unit at a time."""
+        exact = self.fit(chosen)[1]
+        gram = self._gram[np.ix_(chosen, chosen)]
         weights = np.floor(exact + 1e-9).astype(int)
-        weights[np.argsort(weights - exact, kind="stable")[: self._count - weights.sum()]] += 1
+        most_rounded_down = np.argsort(weights - exact, kind="stable")
+        weights[most_rounded_down[: self._count - weights.sum()]] += 1
         while True:
             slope = gram @ weights
+            # change[giver, taker] is what moving one unit between them does to the misfit.
             change = 2 * (slope - slope[:, None] - gram) + np.diag(gram) + np.diag(gram)[:, None]
             change[weights == 1] = 0
             giver, taker = np.unravel_index(np.argmin(change), change.shape)
@@ -86,29 +105,43 @@ class _Search:
             weights[taker] += 1
 
 
+def _without(chosen: list[int], slot: int) -> list[int]:
+    return chosen[:slot] + chosen[slot + 1 :]
+
+
 def match(
     features: np.ndarray, start: Sequence[int], kept: Sequence[int], widely: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As many periods as `start` has, those in `kept` among them, in order; and their whole weights.
+    """Choose as many periods as `start` has. Return their indices, in order, and their whole weights.
 
-    Unless the search is to go `widely`, it only improves on the start.
+    Args:
+        features: F, shape (periods, features).
+        start: The choice to improve on.
+        kept: Periods that must be among those chosen.
+        widely: Whether to restart the search from random changes to the best choice.
     """
-    size, search, random = len(start), _Search(features), np.random.default_rng(0)
+    size = len(start)
+    search = _Search(features)
+    random = np.random.default_rng(0)
     best = search.descend(list(start), list(kept), size)
-    for _ in range(_RESTARTS * widely):
-        if search.effort < _MOST_EFFORT:
-            staying = [period for period in best[1] if random.random() > _SHAKEN]
-            shaken = list(dict.fromkeys([*kept, *staying, *random.permutation(len(features)).tolist()]))[:size]
-            best = min(best, search.descend(shaken, list(kept), size))
+    for _ in range(_RESTARTS if widely else 0):
+        if search.effort >= _MOST_EFFORT:
+            break
+        staying = [period for period in best[1] if random.random() > _SHAKEN]
+        fillers = random.permutation(len(features)).tolist()
+        shaken = list(dict.fromkeys([*kept, *staying, *fillers]))[:size]
+        best = min(best, search.descend(shaken, list(kept), size))
     chosen = sorted(best[1])
-    return np.array(chosen), search.whole(chosen)
+    return np.array(chosen), search.whole_weights(chosen)
 
 
 def assign(distances: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each period its representative, so that each has as many as its weight and the distances are least."""
+    """Return each period's representative, so that each stands for as many as its weight, at the least distance."""
     from scipy.optimize import linear_sum_assignment
 
-    representative, places = np.arange(len(distances)), np.repeat(chosen, weights - 1)
+    representative = np.arange(len(distances))
+    # A chosen period stands for itself, and has a place for each further unit of its weight.
+    places = np.repeat(chosen, weights - 1)
     others = np.setdiff1d(representative, chosen)
     rows, columns = linear_sum_assignment(distances[np.ix_(others, places)])
     representative[others[rows]] = places[columns]

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -52,7 +52,7 @@ class KMeans(Clustering):
 
 
 class KMedoids(Deferred):
-    """The periods with the least sum of squared distances to those that they stand for."""
+    """Exact k-medoids: the periods with the least sum of squared distances to those that they stand for."""
 
     time_limit: Annotated[float, Field(gt=0)] = 300.0
 
@@ -70,7 +70,7 @@ class Refined(Deferred):
         return self.max_rounds
 
     def periods_of(self, aggregator: Aggregator, chosen: np.ndarray | None) -> np.ndarray:
-        """A round's representative for each period. The first round, for which nothing was chosen, has Ward's."""
+        """Return each period's representative in a round: `chosen`, or Ward's in the first round."""
         return self.cluster(aggregator, self.periods(aggregator)) if chosen is None else chosen
 
 
@@ -80,7 +80,7 @@ class Given(Clustering):
     file: str
 
     def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:
-        return read_day_map(aggregator.folder / Path(self.file).expanduser(), periods)
+        return read_day_map(aggregator.folder / Path(self.file).expanduser(), periods, aggregator.inputs)
 
 
 class Resample(Options):
@@ -102,12 +102,18 @@ class MeanWeeks(Options):
         return averaging.mean_weeks(aggregator.inputs, self.months, self.storage)
 
 
-def _segments(given: Any) -> str:
-    return as_text({"n_segments": given} if type(given) is int else given) if given != 0 else ""
+def _segments_as_text(option: object) -> str:
+    """Write tsam's `segments` as JSON. A number is short for `{ n_segments = … }`, and 0 for none."""
+    if option == 0:
+        return ""
+    return as_text({"n_segments": option} if type(option) is int else option)
 
 
-def _columns(given: Any) -> str:
-    return json.dumps([given] if isinstance(given, str) else given, ensure_ascii=False) if given else ""
+def _columns_as_text(option: object) -> str:
+    """Write one column's name, or several, as a JSON list."""
+    if not option:
+        return ""
+    return json.dumps([option] if isinstance(option, str) else option, ensure_ascii=False)
 
 
 class Tsam(Options):
@@ -120,19 +126,20 @@ class Tsam(Options):
     storage: Storage = "cyclic"
     seed: Seed = 0
     cluster: Annotated[str, BeforeValidator(as_text)] = ""
-    segments: Annotated[str, BeforeValidator(_segments)] = ""
+    segments: Annotated[str, BeforeValidator(_segments_as_text)] = ""
     extremes: Annotated[str, BeforeValidator(as_text)] = ""
     weights: Weights = ""
     preserve_column_means: bool = True
-    rescale_exclude_columns: Annotated[str, BeforeValidator(_columns)] = ""
+    rescale_exclude_columns: Annotated[str, BeforeValidator(_columns_as_text)] = ""
 
     def reduce(self, aggregator: Aggregator) -> Reduction:
         periods = aggregator.periods(self.period_hours)
         periods.check_count(self.n_periods)
-        written = {name: getattr(self, name) for name in (*self.tables, "rescale_exclude_columns")}
-        options = {name: json.loads(text) for name, text in written.items() if text}
+        as_json = {name: getattr(self, name) for name in (*self.tables, "rescale_exclude_columns")}
+        options = {name: json.loads(text) for name, text in as_json.items() if text}
         options["preserve_column_means"] = self.preserve_column_means
-        return by_tsam(aggregator.inputs, periods, self.n_periods, self.storage, self.seed, options)
+        weights = options.pop("weights", {})
+        return by_tsam(aggregator.inputs, periods, self.n_periods, self.storage, self.seed, options, weights)
 
 
 METHODS: dict[str, type[Options]] = {

@@ -13,7 +13,7 @@ _MOST_PERIODS = 20_000
 
 
 def whole_steps(option: str, hours: float, step_hours: float) -> int:
-    """A time in steps of the series."""
+    """Convert `hours` to a whole number of the series' steps. `option` names the value in an error."""
     steps = hours / step_hours
     if round(steps) < 1 or abs(steps - round(steps)) > 1e-9:
         raise InputError(
@@ -31,6 +31,11 @@ class Periods:
 
     Attributes:
         labels: The features, in the order that each step of a vector has them.
+        length: The steps in a period.
+        hours: The hours in a period.
+        count: The number of whole periods.
+        vectors: Their values, shape (count, length × features).
+        has_rest: Whether steps are left over.
     """
 
     def __init__(self, features: Series, step_hours: float, period_hours: float) -> None:
@@ -66,32 +71,35 @@ class Periods:
 
     @cached_property
     def squared_distances(self) -> np.ndarray:
-        """Between every two periods."""
+        """The squared Euclidean distance between every two periods, shape (count, count)."""
         from scipy.spatial.distance import pdist, squareform
 
         return squareform(pdist(self.vectors, "sqeuclidean"))
 
-    def _least(self, distance: np.ndarray) -> int:
+    def _nearest(self, distance: np.ndarray) -> int:
         # Both members of a pair are equally near. Rounding lets the earlier one win on every machine.
         return int(np.argmin((distance / self._unit).round(10)))
 
     def nearest_to_centroid(self, members: np.ndarray) -> int:
-        """The member of a cluster that lies nearest its mean."""
+        """Return the member of a cluster that lies nearest its mean. `members` are indices of periods."""
         members = np.sort(members)
         vectors = self.vectors[members]
-        return int(members[self._least(np.linalg.norm(vectors - vectors.mean(axis=0), axis=1))])
+        to_centroid = np.linalg.norm(vectors - vectors.mean(axis=0), axis=1)
+        return int(members[self._nearest(to_centroid)])
 
     def medoid(self, members: np.ndarray) -> int:
-        """The member with the least sum of distances to the others."""
+        """Return the member of a cluster with the least sum of distances to the others."""
         members = np.sort(members)
-        return int(members[self._least(np.sqrt(self.squared_distances[np.ix_(members, members)]).mean(axis=0))])
+        distances = np.sqrt(self.squared_distances[np.ix_(members, members)])
+        return int(members[self._nearest(distances.mean(axis=0))])
 
     def reduction(self, representative: np.ndarray, storage: Storage) -> Reduction:
-        """The reduction in which each period is replaced by the period `representative[period]`."""
+        """Build the reduction in which each period is replaced by the period `representative[period]`."""
         sources, sequence, counts = np.unique(representative, return_inverse=True, return_counts=True)
         weights = counts.astype(float)
         if self.has_rest:
-            nearest = self._least(np.linalg.norm(self.vectors[sources, : self._rest.size] - self._rest, axis=1))
+            first_steps = self.vectors[sources, : self._rest.size]
+            nearest = self._nearest(np.linalg.norm(first_steps - self._rest, axis=1))
             weights[nearest] += self._rest.size / self.vectors.shape[1]
             sequence = np.append(sequence, nearest)
         return Reduction(self.length, sources, weights, sequence, storage)

@@ -1,4 +1,4 @@
-"""What a method chose, apart from the series that it will be applied to."""
+"""The result of an aggregation method: which periods it chose, and their weights."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,8 +26,9 @@ class Reduction:
             A representative then repeats until its part is filled.
         lengths: The steps of the series that each of the model's steps lasts, if not one.
         group: For each step of the series, the model's step whose mean it goes into, or -1.
-        values: By series, values that are neither an original period's nor a mean.
+        values: For each series, values of shape (model's steps, labels), if they are neither a period's nor a mean.
         rescale: Whether each column is scaled back to its mean, and whether it must stay within its range.
+        unscaled: Marks the representative periods that rescaling leaves as they are: the extreme ones.
     """
 
     period_steps: int
@@ -40,10 +41,11 @@ class Reduction:
     group: np.ndarray | None = None
     values: Mapping[str, np.ndarray] | None = None
     rescale: Rescale = ""
+    unscaled: np.ndarray | None = None
 
     @classmethod
     def first(cls, n_steps: int) -> "Reduction":
-        """The first steps as one period. With all steps, this is the benchmark."""
+        """Keep the first `n_steps` steps, as one period. With all steps, this is the benchmark."""
         return cls(n_steps, sources=np.zeros(1, int), weights=np.ones(1), sequence=np.zeros(1, int))
 
     @property

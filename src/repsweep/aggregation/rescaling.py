@@ -2,31 +2,40 @@
 
 import numpy as np
 
-_ROUNDS = 200
+_MOST_ROUNDS = 200
 
 
-def rescaled(values: np.ndarray, weight: np.ndarray, full: np.ndarray, bounded: bool) -> np.ndarray:
-    """Multiply each column by one factor.
+def rescaled(
+    values: np.ndarray, weight: np.ndarray, full: np.ndarray, bounded: bool, fixed: np.ndarray | None = None
+) -> np.ndarray:
+    """Multiply each column by the factor that gives it the full series' mean.
 
     Args:
-        values: By step and column.
-        weight: Of each step.
-        full: The full series.
+        values: The representative periods, shape (steps, columns).
+        weight: Of each step, shape (steps,).
+        full: The full series, shape (all steps, columns).
         bounded: Cut off what would leave the full series' range, or pass zero, and raise the factor to make up
             for it. A column that is at its bound wherever it is not zero keeps a bias.
+        fixed: Marks the steps that keep their values, such as those of the peak day. The others make up for them.
 
     >>> rescaled(np.array([[0.9], [0.3]]), np.ones(2), np.array([[1.0], [0.6]]), bounded=True).round(6).ravel()
     array([1. , 0.6])
     """
-    share, wanted = weight / weight.sum(), full.mean(axis=0)
+    share = weight / weight.sum()
+    full_mean = full.mean(axis=0)
     low, high = np.minimum(full.min(axis=0), 0), np.maximum(full.max(axis=0), 0)
     free = np.ones(values.shape, bool)
-    for _ in range(_ROUNDS):
-        movable, held = share @ (values * free), share @ (values * ~free)
+    if fixed is not None:
+        free[fixed] = False
+    for _ in range(_MOST_ROUNDS):
+        free_part = share @ (values * free)
+        target = full_mean - share @ (values * ~free)
         # A column whose mean has the wrong sign, or none, has no factor that keeps its shape.
-        possible = movable * (wanted - held) > 0
-        values = np.where(free & possible, values * (wanted - held) / np.where(possible, movable, 1), values)
-        if not bounded or not (outside := (values < low) | (values > high)).any():
+        scalable = free_part * target > 0
+        values = np.where(free & scalable, values * target / np.where(scalable, free_part, 1), values)
+        outside = free & ((values < low) | (values > high))
+        if not bounded or not outside.any():
             break
-        values, free = values.clip(low, high), free & ~outside
+        values = values.clip(low, high)
+        free &= ~outside
     return values

@@ -1,7 +1,8 @@
-"""One description of time for every method, the full series included."""
+"""The time steps that a model is written on, for every method and for the full series."""
 
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,21 @@ from scipy import sparse
 from repsweep.aggregation.reduction import Reduction
 from repsweep.aggregation.rescaling import rescaled
 from repsweep.data.inputs import HOURS_PER_YEAR, Inputs, Series
+
+
+class _Intervals(NamedTuple):
+    """The full series rebuilt from a timeline. Each array has one entry for each interval.
+
+    Attributes:
+        step: The timeline's step that stands for the interval.
+        start, end: Hours from the beginning of the series.
+        share: How much of the interval the step fills: all of it, except for mean weeks.
+    """
+
+    step: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    share: np.ndarray
 
 
 class Timeline:
@@ -29,35 +45,33 @@ class Timeline:
 
     def __init__(self, inputs: Inputs, reduction: Reduction) -> None:
         self._inputs, self._reduction = inputs, reduction
-        count, n_periods = reduction.n_steps, len(reduction.sources)
-        lengths = np.ones(count, int) if reduction.lengths is None else reduction.lengths
-        by_period = lengths.reshape(n_periods, -1)
+        n_steps, n_periods = reduction.n_steps, len(reduction.sources)
+        steps_per_period = n_steps // n_periods
+        step_hours = float(inputs.step_hours)
+
+        # Each step's length, its start within its period, and its start in the series, all in steps of the series.
+        lengths = np.ones(n_steps, int) if reduction.lengths is None else reduction.lengths
+        by_period = lengths.reshape(n_periods, steps_per_period)
         self._offset = (np.cumsum(by_period, axis=1) - by_period).ravel()
-        width = by_period.shape[1]
-        self._first_row = np.repeat(reduction.sources, width) * reduction.period_steps + self._offset
-        weight = np.repeat(reduction.weights, width) * lengths
-        self._unscaled = {name: self._values(name) for name in inputs.series}
-        self.series = dict(self._unscaled)
-        if reduction.rescale:
-            bounded = reduction.rescale == "bounded"
-            for name, one in self._unscaled.items():
-                self.series[name] = Series(
-                    one.labels, rescaled(one.values, weight, inputs.series[name].values, bounded)
-                )
-        self.tables = inputs.tables
-        self.duration: list[float] = (lengths * float(inputs.step_hours)).tolist()
+        self._first_row = np.repeat(reduction.sources, steps_per_period) * reduction.period_steps + self._offset
+        weight = np.repeat(reduction.weights, steps_per_period) * lengths
+
+        self.duration: list[float] = (lengths * step_hours).tolist()
         self.weight: list[float] = (weight * (HOURS_PER_YEAR / weight.sum())).tolist()
-        self.hour_of_day: list[float] = (self._first_row * float(inputs.step_hours) % 24).tolist()
-        self.periods = [range(start, start + width) for start in range(0, count, width)]
+        self.hour_of_day: list[float] = (self._first_row * step_hours % 24).tolist()
+        self.periods = [range(start, start + steps_per_period) for start in range(0, n_steps, steps_per_period)]
         self.sequence: list[int] = reduction.sequence.tolist()
-        stretches = reduction.stretches
-        self.repeats: list[float] = (
-            [1.0] * len(self.sequence) if stretches is None else (stretches / reduction.period_steps).tolist()
-        )
+        self.repeats: list[float] = [1.0] * len(self.sequence)
+        if reduction.stretches is not None:
+            self.repeats = (reduction.stretches / reduction.period_steps).tolist()
         self.storage = reduction.storage
         self.hours = inputs.hours
+        self.tables = inputs.tables
+        self._unscaled = {name: self._reduced(name) for name in inputs.series}
+        self.series = {name: self._rescaled(name, weight) for name in inputs.series}
 
-    def _values(self, name: str) -> Series:
+    def _reduced(self, name: str) -> Series:
+        """Return one of the inputs' series on these steps, before any rescaling."""
         full, reduction = self._inputs.series[name], self._reduction
         if reduction.values is not None:
             return Series(full.labels, reduction.values[name])
@@ -68,20 +82,29 @@ class Timeline:
         members = sparse.csr_array((np.ones(len(rows)), (reduction.group[rows], rows)), shape)
         return Series(full.labels, members @ full.values / members.sum(axis=1)[:, None])
 
+    def _rescaled(self, name: str, weight: np.ndarray) -> Series:
+        """Return a series scaled back to its full mean, if the reduction asks for that."""
+        series, reduction = self._unscaled[name], self._reduction
+        if not reduction.rescale:
+            return series
+        fixed = None if reduction.unscaled is None else np.repeat(reduction.unscaled, len(self.periods[0]))
+        full = self._inputs.series[name].values
+        return Series(series.labels, rescaled(series.values, weight, full, reduction.rescale == "bounded", fixed))
+
     def __len__(self) -> int:
         return len(self.weight)
 
     def previous(self, step: int) -> int:
-        """The step before this one. A period's first step follows its last."""
+        """Return the step before this one. A period's first step follows its last."""
         length = len(self.periods[0])
         return step - 1 if step % length else step + length - 1
 
     def period_of(self, step: int) -> int:
-        """The representative period that a step is in."""
+        """Return the representative period that a step is in."""
         return step // len(self.periods[0])
 
     def steps_at(self, position: int) -> range:
-        """The steps that stand for one part of the year. The last part may use only some."""
+        """Return the steps that stand for one position in `sequence`. The last position may use only some."""
         steps, reduction = self.periods[self.sequence[position]], self._reduction
         rest = self._inputs.n_steps % reduction.period_steps
         if position < len(self.sequence) - 1 or not rest or reduction.stretches is not None:
@@ -89,40 +112,44 @@ class Timeline:
         return steps[: int((self._offset[steps.start : steps.stop] < rest).sum())]
 
     def yearly(self, name: str, label: str) -> float:
-        """Σ weight × value of one series: GWh a year, where the series is in GW."""
+        """Return Σ weight × value of one series: GWh a year, where the series is in GW."""
         return float(np.dot(self.weight, self.series[name].column(label)))
 
     def peak_ratio(self, name: str, label: str) -> float:
-        """The peak of the full series over the highest value that was kept, before any rescaling."""
+        """Return the full series' peak divided by the highest value that was kept, before any rescaling."""
         kept = self._unscaled[name].column(label).max()
         return float(self._inputs.series[name].column(label).max() / kept) if kept > 0 else 1.0
 
     def hours_between(self, start: float, end: float) -> dict[int, float]:
-        """For a limit over a week or a month: the hours of that time which each step stands for.
+        """Return how many hours of a span each step stands for, as a limit over a week or a month needs.
 
         Args:
             start, end: Hours from the beginning of the series.
         """
-        steps, begins, ends, share = self._rebuilt
-        hours = np.bincount(steps, share * (np.minimum(ends, end) - np.maximum(begins, start)).clip(0), len(self))
+        intervals = self._intervals
+        overlap = (np.minimum(intervals.end, end) - np.maximum(intervals.start, start)).clip(0)
+        hours = np.bincount(intervals.step, intervals.share * overlap, len(self))
         return {step: hours.item(step) for step in np.flatnonzero(hours > 1e-9).tolist()}
 
     @cached_property
     def months(self) -> list[tuple[float, float]]:
         """Each month's start and end, in hours. Months that were averaged into one week count as one."""
-        if (stretches := self._reduction.stretches) is not None:
+        stretches = self._reduction.stretches
+        if stretches is not None:
             return list(pairwise([0.0, *(np.cumsum(stretches) * float(self._inputs.step_hours)).tolist()]))
         changes = 24.0 * (np.flatnonzero(np.diff(self._inputs.days().month)) + 1)
         return list(pairwise([0.0, *changes.tolist(), self.hours]))
 
     @cached_property
-    def _rebuilt(self) -> tuple[np.ndarray, ...]:
-        """The year as intervals, each with its step and the share of it that the step fills."""
-        reduction, step_hours, width = self._reduction, self._inputs.step_hours, len(self.periods[0])
-        steps = (reduction.sequence[:, None] * width + np.arange(width)).ravel()
-        duration, period_hours = np.array(self.duration)[steps], reduction.period_steps * step_hours
+    def _intervals(self) -> _Intervals:
+        reduction, step_hours = self._reduction, self._inputs.step_hours
+        steps_per_period = len(self.periods[0])
+        period_hours = reduction.period_steps * step_hours
+        steps = (reduction.sequence[:, None] * steps_per_period + np.arange(steps_per_period)).ravel()
+        duration = np.array(self.duration)[steps]
         if reduction.stretches is None:
-            begins = np.arange(len(steps)) // width * period_hours + self._offset[steps] * step_hours
-            return steps, begins, np.minimum(begins + duration, self.hours), np.ones(len(steps))
-        begins, ends = np.repeat(self.months, width, axis=0).T
-        return steps, begins, ends, duration / period_hours
+            starts = np.arange(len(steps)) // steps_per_period * period_hours + self._offset[steps] * step_hours
+            return _Intervals(steps, starts, np.minimum(starts + duration, self.hours), np.ones(len(steps)))
+        # Each step of a mean week is spread evenly over all the months that the week stands for.
+        starts, ends = np.repeat(self.months, steps_per_period, axis=0).T
+        return _Intervals(steps, starts, ends, duration / period_hours)

@@ -13,16 +13,18 @@ class WardTree:
         from scipy.spatial.distance import pdist
 
         self._periods = periods
+        # The tree's nodes are the periods, followed by one node for each merge.
         self._members = [np.array([period]) for period in range(periods.count)]
         self._merged_at = np.full(2 * periods.count - 1, np.inf)
-        self._central: dict[int, int] = {}
+        self._centre_of: dict[int, int] = {}
         if periods.count > 1:
-            for merge, (a, b) in enumerate(linkage(pdist(periods.vectors), "ward")[:, :2].astype(int)):
-                self._members.append(np.concatenate([self._members[a], self._members[b]]))
-                self._merged_at[[a, b]] = merge
+            merged_pairs = linkage(pdist(periods.vectors), "ward")[:, :2].astype(int)
+            for merge, (left, right) in enumerate(merged_pairs):
+                self._members.append(np.concatenate([self._members[left], self._members[right]]))
+                self._merged_at[[left, right]] = merge
 
     def representatives(self, n_periods: int) -> np.ndarray:
-        """For each period, the period that stands for it among `n_periods` clusters.
+        """Cut the tree into `n_periods` clusters, and return the index of each period's representative.
 
         The tree is cut by counting merges and not by height, so that identical periods, which merge at
         the same height, still give as many clusters as were asked for.
@@ -31,8 +33,9 @@ class WardTree:
         count = self._periods.count
         merges = count - n_periods
         representative = np.empty(count, int)
-        for node in np.flatnonzero(self._merged_at[: count + merges] >= merges).tolist():
-            if node not in self._central:
-                self._central[node] = self._periods.nearest_to_centroid(self._members[node])
-            representative[self._members[node]] = self._central[node]
+        clusters = np.flatnonzero(self._merged_at[: count + merges] >= merges)
+        for node in clusters.tolist():
+            if node not in self._centre_of:
+                self._centre_of[node] = self._periods.nearest_to_centroid(self._members[node])
+            representative[self._members[node]] = self._centre_of[node]
         return representative

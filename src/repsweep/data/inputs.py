@@ -4,12 +4,13 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from repsweep.data.calendar import step_starts
 from repsweep.errors import InputError, suggest
 
 HOURS_PER_YEAR = 8760
@@ -78,6 +79,7 @@ class Inputs:
         source: Where the data come from, and whom to credit.
         start: When the first step begins. Without it, on 1 January, and every year has 365 days.
         notices: What was done to the data that their user should know, such as filling gaps.
+        skips_leap_days: Whether the series go from 28 February to 1 March in leap years too.
     """
 
     series: Mapping[str, Series]
@@ -88,6 +90,7 @@ class Inputs:
     source: str = ""
     start: datetime | None = None
     notices: Sequence[str] = ()
+    skips_leap_days: bool = False
 
     def __post_init__(self) -> None:
         lengths = {name: len(series.values) for name, series in self.series.items()}
@@ -122,7 +125,7 @@ class Inputs:
         if self.start is None:
             year, within = np.divmod(day, 365)
             return Days(12 * year + (np.datetime64("1970-01-01") + within).astype("M8[M]").astype(int), day % 7)
-        noons = np.datetime64(self.start.replace(tzinfo=None), "h") + 12 + 24 * day
+        noons = step_starts(self.start + timedelta(hours=12), 24, len(day), self.skips_leap_days)
         month = noons.astype("M8[M]").astype(int)
         return Days(month - month[0] // 12 * 12, day % 7)
 

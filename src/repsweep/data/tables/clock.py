@@ -9,8 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from repsweep.data.options import TimeOptions
-from repsweep.data.tables.header import DATE_LIKE
-from repsweep.data.tables.stamps import Unreadable, read_stamps
+from repsweep.data.tables.stamps import DATE_LIKE, Unreadable, read_stamps
 from repsweep.data.tables.table import Table, split_unit
 from repsweep.errors import InputError
 

@@ -4,11 +4,12 @@ import re
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from repsweep.data.tables.stamps import DATE_LIKE
 from repsweep.data.tables.table import is_unit, split_unit
 from repsweep.data.text import Rows
 
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?%?")
-DATE_LIKE = re.compile(r"\d{1,4}[-./ ]\w{1,9}[-./ ]\d{2,4}\b|\d{4}-\d\d-\d\dT|\d{8}[T :]\d")
+
 
 
 class Header(NamedTuple):
