@@ -13,6 +13,7 @@ import repsweep
 from repsweep import InputError, Study, analysis
 from repsweep.analysis.export import write_csv
 from repsweep.analysis.report import write_report
+from repsweep.sweep.planning.plan import make_plan
 
 LOAD = {"here": np.repeat([1.0, 2, 3, 10, 11, 12, 30], 24)}
 METHOD = """
@@ -67,6 +68,32 @@ def test_a_library_that_clusters_otherwise_leaves_stored_timelines_as_they_are(t
     widened = run("widened", 1, 2)
     for name in ("period_source", "period_weight", "period_map", "cost"):
         np.testing.assert_array_equal(widened[name], expected[name])
+
+
+def test_a_timeline_stored_with_a_rescaled_peak_day_stays_so_with_a_notice(tmp_path, client, monkeypatch):
+    load = {"here": np.repeat([10.0, 10, 10, 20, 10, 4, 4], 24)}
+    aggregation = [{"method": "ward", "n_periods": 1, "extremes": "peak_demand", "rescale": True}]
+    study = Study.from_file(toy_study(tmp_path, load, aggregation=aggregation))
+    with monkeypatch.context() as patch:
+        patch.setattr("repsweep.aggregation.base.Clustering._unscaled", lambda *_: None)
+        repsweep.run(study, tmp_path / "old", client=client)
+    repsweep.run(study, tmp_path / "new", client=client)
+    for folder, peak in (("old", 17), ("new", 20)):
+        plan = make_plan(study, tmp_path / folder)
+        timeline = plan.timelines[0]
+        (series,) = repsweep.Timeline(timeline.aggregator.inputs, timeline.reduction).series.values()
+        assert series.values.max() == pytest.approx(peak)
+        assert any("changed the extreme periods" in notice for notice in plan.notices) == (folder == "old")
+
+
+def test_tsams_nested_options_name_one_timeline_in_any_order(tmp_path, client):
+    def run(**arguments):
+        aggregation = [{"method": "tsam", "n_periods": 2, "cluster": {"representation": arguments}}]
+        return repsweep.run(toy_study(tmp_path, LOAD, aggregation=aggregation), tmp_path / "run", client=client)
+
+    assert run(type="distribution", scope="global").sizes["timeline"] == 2
+    assert run(scope="global", type="distribution").sizes["timeline"] == 2
+    assert run(type="distribution", scope="local").sizes["timeline"] == 3
 
 
 def test_a_tsam_that_gives_other_values_is_refused_by_its_version(tmp_path, client, monkeypatch):

@@ -11,7 +11,6 @@ from repsweep.data.text import Rows
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?%?")
 
 
-
 class Header(NamedTuple):
     """A header, with units that stood in a row of their own; where it is; and how sure that is."""
 

@@ -59,6 +59,12 @@ def is_described(layout: Layout, at: int, timeline: Reduced) -> bool:
     )
 
 
+def distance_to_stored(layout: Layout, timeline_index: int, reduction: Reduction, inputs: Inputs) -> float:
+    """Return how far a reduction's `input_error` is from the one stored for a timeline."""
+    stored = layout.fixed["input_error"].values[timeline_index]
+    return float(np.nansum(abs(_input_error(reduction, inputs, layout.labels("input")) - stored)))
+
+
 def describe(
     old: Layout | None, timelines: Mapping[int, Reduced], undecided: Collection[int], size: int
 ) -> dict[str, Fixed]:

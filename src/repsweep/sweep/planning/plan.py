@@ -25,7 +25,7 @@ from repsweep.sweep.planning.followups import Followup, plan_near_optimal, plan_
 from repsweep.sweep.planning.probes import plan_refinement
 from repsweep.sweep.planning.reductions import Reduced, prepare_variants, reduce_all
 from repsweep.sweep.planning.selections import Selections, decided, find_selections, plan_selections
-from repsweep.sweep.planning.stored_periods import keep_stored_periods
+from repsweep.sweep.planning.stored_periods import keep_stored_periods, keep_stored_scaling
 from repsweep.sweep.planning.trial import Trial, try_model
 from repsweep.sweep.study.ensemble import Ensemble
 from repsweep.sweep.study.faults import Faults
@@ -105,6 +105,8 @@ def make_plan(study: Study, run: Path) -> Plan:
             timelines[at] = decided(timelines[at], selections.chosen[selection])
     kept = keep_stored_periods(run, old, timelines) if old else {}
     timelines |= kept
+    shrunk = keep_stored_scaling(old, timelines) if old else {}
+    timelines |= shrunk
     described = describe(old, timelines, selections.undecided, len(options["method"]))
 
     outputs = {name: Variable(values.dims, values.unit) for name, values in trial.outputs.items()}
@@ -150,6 +152,11 @@ def make_plan(study: Study, run: Path) -> Plan:
     )
     stored_sizes = old.sizes if old else None
     notices = _notices(reduced) + trial.notices + warnings
+    if shrunk:
+        notices.append(
+            f"In {len(shrunk):,} of the stored timelines, rescaling has changed the extreme periods too, which is "
+            "wrong. They stay so, as results never mix. Solve them again in a new run, with -o FOLDER."
+        )
     if kept:
         notices.append(
             f"This installation would choose other periods for {len(kept):,} of the stored timelines. They keep theirs."

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from repsweep.aggregation.methods import KMeans, KMedoids, Tsam, Ward
 from repsweep.store.layout import Layout
-from repsweep.sweep.planning.description import has_periods, is_described
+from repsweep.sweep.planning.description import distance_to_stored, has_periods, is_described
 from repsweep.sweep.planning.reductions import Reduced
 from repsweep.sweep.planning.resume import refusal
 
@@ -37,4 +38,21 @@ def keep_stored_periods(run: Path, old: Layout, timelines: Mapping[int, Reduced]
         changes.append(f"the method of timeline {at}, {timeline.wanted.name}, now chooses other periods{than}")
     if changes:
         raise refusal(run, changes[:3])
+    return kept
+
+
+def keep_stored_scaling(old: Layout, timelines: Mapping[int, Reduced]) -> dict[int, Reduced]:
+    """Return the timelines that were stored with their extreme periods rescaled too, as repsweep 0.1 did that.
+
+    They go on so, because the cases of one timeline must all see the same series.
+    """
+    kept = {}
+    for index, timeline in timelines.items():
+        if timeline.reduction.unscaled is None or not has_periods(old, index):
+            continue
+        all_rescaled = replace(timeline.reduction, unscaled=None)
+        inputs = timeline.aggregator.inputs
+        distance = distance_to_stored(old, index, timeline.reduction, inputs)
+        if distance_to_stored(old, index, all_rescaled, inputs) < distance - 1e-9:
+            kept[index] = timeline._replace(reduction=all_rescaled)
     return kept
