@@ -11,7 +11,7 @@ import numpy as np
 from repsweep import Inputs, Timeline
 from repsweep.aggregation.methods import Ward
 from repsweep.aggregation.reduction import Reduction
-from repsweep.model.instance import Instance
+from repsweep.model.compiled import compile_model
 from repsweep.model.registry import ModelSource
 from repsweep.solver.problem import Constraints
 
@@ -39,6 +39,6 @@ def problem(name: str, inputs: Inputs | None = None) -> tuple[Constraints, list[
     else:
         method = Ward(n_periods=int(size), storage=model.storage, rescale=bool(model.rescale))
         reduction = method.reduce(source.aggregator(inputs, p))
-    instance = Instance(model, Timeline(inputs, reduction), p)
+    instance = compile_model(model, Timeline(inputs, reduction), p)
     scenarios = GRID if model_name == "europe" and size != "hourly" else [{}]
     return instance.constraints, [instance.cost(model.parameters(**base | own))[0] for own in scenarios]

@@ -92,7 +92,7 @@ def plan_many(folder: Path) -> None:
     (folder / "many.toml").write_text(tomli_w.dumps(study(500, n_periods={"from": 1, "to": 200})))
     ready = "import pathlib, repsweep; from repsweep.jobs.run import held\n"
     ready += "with held(repsweep.Study.from_file('many.toml'), pathlib.Path('many')) as run_state:\n"
-    ready += "    assert len(run_state.queue) == 100_000"
+    ready += "    assert len(run_state.ready_queue) == 100_000"
     for name, command in (("planned", ["-m", "repsweep", "plan", "many.toml"]), ("ready to drive", ["-c", ready])):
         start = time.monotonic()
         _, code, usage = os.wait4(

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import linecache
+import logging
 import sys
 import traceback
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ from types import ModuleType
 from typing import Any, Self
 
 from repsweep.errors import InputError, RepsweepError, suggest
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ class Source:
         except (RepsweepError, MemoryError):
             raise
         except Exception as error:
+            logger.debug("The code of %s raised an exception.", self.name, exc_info=error)
             file = self.origin if self.text is not None else getattr(sys.modules.get(self.origin), "__file__", "")
             own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
             place = f"{file}, line {own[-1].lineno} ({own[-1].line})" if own else self.origin

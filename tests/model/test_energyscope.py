@@ -13,8 +13,8 @@ from repsweep import InputError, Timeline
 from repsweep.aggregation.day_map import read_day_map
 from repsweep.aggregation.kmedoids import kmedoids
 from repsweep.model import variants
+from repsweep.model.compiled import capacity_columns, compile_model
 from repsweep.model.energyscope import EnergyScope
-from repsweep.model.instance import Instance
 from repsweep.solver.solve import Solver
 
 slow = pytest.mark.slow
@@ -120,11 +120,9 @@ def test_a_design_that_is_just_large_enough_can_be_operated_on_other_days(folder
     inputs, options = read(folders / "CO_2035"), {"model": "energyscope", "storage": "linked", "rescale": True}
     (found,), (other,) = (solve(inputs, [{"gwp_limit": 38_000.0}], n_periods=n, **options) for n in (2, 4))
     instance, p = other.instance, EnergyScope.parameters(gwp_limit=38_000.0)
-    balances, sizes = (
-        instance.rows(EnergyScope.demand_balances),
-        {k: found.x[at] for k, at in found.instance.design.items()},
-    )
-    lp = instance.holding(variants.with_lost_load(instance.constraints, balances), sizes, {}, p)
+    balances, signs, _ = instance.demand_balances
+    design = np.array([found.design[name,] for name in instance.capacities])
+    lp = variants.fix_capacities(instance.constraints.with_slacks(balances, signs), capacity_columns(instance), design)
     cost, constant = instance.cost(p)
     lost = 10 * np.array(instance.timeline.weight)[lp.rows.step[balances]]
     assert other.cost < Solver(lp, "builtin").solve(np.append(cost, lost)).objective + constant < 2 * other.cost
@@ -135,4 +133,6 @@ def test_auto_takes_the_built_in_solver_although_the_year_makes_its_border_wide(
     p = EnergyScope.parameters()
     inputs = EnergyScope().prepare(read(folders / "CO_2035"), p)
     reduction = reduce(inputs, 48, "kmeans", "energyscope", storage="linked")
-    assert next(Solver(Instance(EnergyScope, Timeline(inputs, reduction), p).constraints)._candidates()) == "builtin"
+    assert (
+        next(Solver(compile_model(EnergyScope, Timeline(inputs, reduction), p).constraints)._candidates()) == "builtin"
+    )

@@ -10,8 +10,8 @@ from support.systems import reduce, solve
 import repsweep
 from repsweep import InputError, Timeline
 from repsweep.model import variants
+from repsweep.model.compiled import compile_model
 from repsweep.model.eoles import Eoles
-from repsweep.model.instance import Instance
 from repsweep.solver.solve import Solver
 
 PUBLISHED = {"formulation": "published"}
@@ -65,8 +65,8 @@ def test_the_published_form_gives_the_papers_results(eoles, expected, case):
         return
     # The optimum is flat here: the paper's emissions are those of a design that costs all but the same.
     instance, p = found.instance, Eoles.parameters(**PUBLISHED, nuclear=False)
-    held = {instance.design[f"capacity[{k}]"]: size for k, size in sizes.items() if k not in (*COSTLESS, *SUMS)}
-    lp = variants.with_sizes_fixed(instance.constraints, np.zeros(0, int), np.zeros(0))
+    held = {instance.capacities[f"capacity[{k}]"]: size for k, size in sizes.items() if k not in (*COSTLESS, *SUMS)}
+    lp = variants.fix_capacities(instance.constraints, np.zeros(0, int), np.zeros(0))
     for column, size in held.items():
         lp.lower[column], lp.upper[column] = max(size - 0.005, 0), size + 0.005
     cost, constant = instance.cost(p)
@@ -118,7 +118,7 @@ def test_a_misspelt_technology_is_named(eoles):
     p, inputs = Eoles.parameters(cost_factor={"nucular": 2.0}), eoles.at(np.arange(24))
     inputs = Eoles().prepare(inputs, p)
     with pytest.raises(InputError, match="Did you mean 'nuclear'"):
-        Instance(Eoles, Timeline(inputs, reduce(inputs)), p).cost(p)
+        compile_model(Eoles, Timeline(inputs, reduce(inputs)), p).cost(p)
 
 
 @slow

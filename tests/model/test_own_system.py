@@ -59,9 +59,9 @@ def test_a_technology_without_a_site_is_no_quantity_and_its_sweep_gets_a_notice(
         "aggregation": [{"method": "ward", "n_periods": 1}],
     }
     plan = make_plan(Study(study), tmp_path)
-    assert [quantity.name for quantity in plan.trial.quantities] == ["solar", "battery", "transmission"]
+    assert [quantity.name for quantity in plan.info.quantities] == ["solar", "battery", "transmission"]
     assert any(notice.startswith("Sweeping wind_cost changed") for notice in plan.notices)
-    assert {k for k, _ in plan.trial.outputs["energy"].cells} == {"wind", "solar", "gt", "ccgt", "coal"}
+    assert {k for k, _ in plan.info.outputs["energy"].cells} == {"wind", "solar", "gt", "ccgt", "coal"}
 
 
 def test_each_weather_year_is_cut_out_whole():

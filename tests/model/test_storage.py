@@ -8,7 +8,7 @@ from support.systems import one_region, solve
 import repsweep
 from repsweep import Inputs, Series, Timeline
 from repsweep.aggregation.reduction import Reduction
-from repsweep.model.instance import Instance
+from repsweep.model.compiled import compile_model
 from repsweep.solver.solve import Solver
 
 
@@ -62,7 +62,7 @@ class Tank(repsweep.Model):
 
 def least_cost(timeline, **parameters):
     p = Tank.parameters(**parameters)
-    instance = Instance(Tank, timeline, p)
+    instance = compile_model(Tank, timeline, p)
     return Solver(instance.constraints).solve(instance.cost(p)[0]).objective
 
 
@@ -92,7 +92,7 @@ def test_the_rebuilt_level_stays_within_the_battery_and_closes():
     (case,) = solve(inputs, [{"vre_share": 1.0}], n_periods=2, storage="linked")
     instance = case.instance
     charge, discharge = (
-        case.x[[instance.column_name(at) == name for at in range(len(case.x))]] for name in ("charge", "discharge")
+        case.x[[instance.variable_of(at) == name for at in range(len(case.x))]] for name in ("charge", "discharge")
     )
     steps = [t for day in range(20) for t in instance.timeline.steps_at(day)]
     level = np.cumsum((0.85 * charge - discharge)[steps])

@@ -15,7 +15,7 @@ from repsweep.jobs.dashboard import routes
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.aggregate import Aggregation
 from repsweep.sweep.study.sampling import _Sampling
-from repsweep.sweep.study.settings import _SCHEMAS, Settings
+from repsweep.sweep.study.settings import settings_schemas
 
 PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines())
 
@@ -75,7 +75,7 @@ def keys(table, schema):
 
 
 def study():
-    for table, schema in zip(Settings._fields, _SCHEMAS, strict=True):
+    for table, schema in settings_schemas().items():
         yield from (line for line in keys(f"[{table}]", schema) if line != "[redispatch] timelines")
     yield from keys("[ensemble.sample]", _Sampling)
     for name, method in METHODS.items():

@@ -8,7 +8,7 @@ import numpy as np
 from repsweep import Inputs, Series, Timeline
 from repsweep.aggregation.methods import METHODS
 from repsweep.aggregation.reduction import Reduction
-from repsweep.model.instance import Instance
+from repsweep.model.compiled import compile_model
 from repsweep.model.registry import ModelSource
 from repsweep.solver.solve import Solver
 
@@ -54,7 +54,7 @@ def solve(inputs, scenarios=({},), solver="builtin", model="europe", **timeline)
     kind = ModelSource.find(model, Path()).load()
     parameters = [kind.parameters(**scenario) for scenario in scenarios]
     inputs = kind().prepare(inputs, parameters[0])
-    instance = Instance(kind, Timeline(inputs, reduce(inputs, model=model, **timeline)), parameters[0])
+    instance = compile_model(kind, Timeline(inputs, reduce(inputs, model=model, **timeline)), parameters[0])
     engine, cases = Solver(instance.constraints, solver), []
     for p in parameters:
         assert instance.serves(p)

@@ -3,9 +3,12 @@ import pytest
 from support.stores import europe_plan
 
 from repsweep.status import Status
-from repsweep.sweep.case import MAIN, CaseKey, Outcome
+from repsweep.sweep.case import CaseKey, Outcome
 from repsweep.sweep.planning.case_graph import CaseGraph
 from repsweep.sweep.planning.forecast import Forecast
+from repsweep.sweep.stages.optimise import Optimise
+
+MAIN = Optimise.name
 
 
 @pytest.mark.parametrize("pace", [1 / 3, 3])

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from repsweep.sweep.case import MAIN, PROBE, SELECTION, CaseKey
-from repsweep.sweep.planning.case_graph import CaseGraph, Column
+from repsweep.sweep.case import CaseKey, Column
+from repsweep.sweep.planning.case_graph import CaseGraph
 from repsweep.sweep.planning.forecast import Forecast
 
 _BATCH_SECONDS = 0.5
@@ -113,7 +113,7 @@ class ReadyQueue:
 
 def _order(graph: CaseGraph, forecast: Forecast) -> list[Column]:
     by_cost = sorted(graph.columns, key=forecast.seconds)
-    main = [column for column in by_cost if column[0] == MAIN]
+    main = [column for column in by_cost if graph.stage_of[column].is_main]
     ladder: list[Column] = []
     budget = _LADDER_SHARE * sum(map(forecast.seconds, main))
     for column in main:
@@ -121,5 +121,5 @@ def _order(graph: CaseGraph, forecast: Forecast) -> list[Column]:
         if seconds <= budget and (not ladder or seconds >= 1.8 * forecast.seconds(ladder[-1])):
             ladder.append(column)
             budget -= seconds
-    choosing = [column for column in by_cost if column[0] in (SELECTION, PROBE)]
+    choosing = [column for column in by_cost if graph.stage_of[column].goes_first]
     return list(dict.fromkeys([*choosing, *ladder, *reversed(by_cost)]))

@@ -13,6 +13,9 @@ from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs, Series
 from repsweep.data.options import TimeOptions
 
+TimelineOptions = Mapping[str, str | float]
+"""A timeline's coordinates in the store, such as {"method": "ward", "n_periods": 10}."""
+
 
 class Parameters(BaseModel):
     """The numbers and switches that a study can set or sweep. Subclass it, with a default for each.
@@ -72,7 +75,8 @@ class Model(ABC):
 
     `build` is called once for all scenarios that agree on the parameters it reads, and `cost` and `outputs`
     once for each scenario. So read prices in `cost` alone, and let `build` name the long sums over time as
-    `Expression` components: those are compiled once, too.
+    `Expression` components: those are compiled once, too. If `cost` changes a constraint or a variable, that
+    counts, and the model is built anew for each scenario.
 
     Attributes:
         parameters: The model's subclass of `Parameters`.
@@ -86,7 +90,8 @@ class Model(ABC):
         quantities: What the analysis reports besides cost. If empty, the capacity of every technology.
             Outputs by technology named `capacity_cost` and `arbitrary` say which matter and which mean nothing.
         advice: What to tell a user whose case is infeasible.
-        design: The variables that are sizes. If empty, all that are not indexed by `m.steps`.
+        design: The names of the variables that are capacities, which a re-dispatch holds fixed. If empty, all
+            that are not indexed by `m.steps`, but for yearly totals that an equation ties to the operation.
         demand_balances: For [redispatch]: the constraints, in power at each step, that may lose load.
         policy_limits: For [redispatch]: the yearly constraints to replace by their shadow prices.
         operating_outputs: For [redispatch]: the outputs to store again, as `redispatch_<name>`.
@@ -171,8 +176,8 @@ class Model(ABC):
         zero = np.zeros(inputs.n_steps)
         return sum(demand, zero), sum(weather, zero) / max(len(weather), 1)
 
-    def fixed_sizes(self, sizes: Mapping[str, float], found_on: Mapping[str, Any], p: Any) -> Mapping[str, float]:
-        """For [redispatch]: the sizes to hold, by default all. Those left out are optimised again.
+    def fixed_sizes(self, sizes: Mapping[str, float], found_on: TimelineOptions, p: Any) -> Mapping[str, float]:
+        """For [redispatch]: return the capacities to hold, by default all. Those left out are optimised again.
 
         Args:
             sizes: A reduced design, by the names of its variables.

@@ -41,12 +41,12 @@ def nested(schema: type[Parameters], values: Mapping[str, Any]) -> dict[str, Any
     return found
 
 
-def make(schema: type[Parameters], values: Mapping[str, Any]) -> Any:
+def make_parameters(schema: type[Parameters], values: Mapping[str, Any]) -> Parameters:
     """The model's parameters, from flat values."""
     return schema(**nested(schema, values))
 
 
-class Watched:
+class WatchedParameters:
     """Stands in for the parameters while a model's method runs, and notes which are read.
 
     It can reach their values through nothing but attribute access. A method or property might read any of

@@ -1,4 +1,4 @@
-"""Other questions put to a compiled model. They change its matrix, so a model needs no code for them."""
+"""Variants of a model's constraints. They change the matrix, so a model needs no code for them."""
 
 from dataclasses import replace
 
@@ -7,58 +7,56 @@ from scipy import sparse
 
 from repsweep.solver.problem import Constraints, Labels
 
-_SMALLEST_SIZE = 1e-3
-"""Smaller sizes are an interior method's zeros. Fixed as they are, they would leave the problem no interior."""
+_SMALLEST_CAPACITY = 1e-3
+"""Smaller ones are an interior method's zeros. Fixed as they are, they would leave the problem no interior."""
+_NOISE_IN_LARGEST = 1e-5
+"""A capacity is taken for such a zero only if it is also below this share of the largest."""
 _ROOM = 1e-7
-_UNSERVED = 1e-5
-"""A step counts as unserved when it loses this share of a balance's mean demand."""
+"""The share of a capacity by which the limits that it sets are widened."""
 
 
-def with_lost_load(lp: Constraints, balances: np.ndarray) -> Constraints:
-    """Add a column to each balance row, for the demand that goes unserved."""
-    low, high = lp.row_lower[balances], lp.row_upper[balances]
-    # An inequality is relaxed. In an equation, supply is on the side that makes demand positive, and where
-    # demand is no constant, on the left.
-    kind = np.unique(lp.rows.kind[balances], return_inverse=True)[1]
-    equal, demand = low == high, np.bincount(kind, np.where(low == high, low, 0))[kind]
-    sign = np.where(np.where(equal, demand >= 0, np.isfinite(low)), 1.0, -1.0)
-    return lp.with_slacks(balances, sign)
+def fix_capacities(lp: Constraints, columns: np.ndarray, capacities: np.ndarray) -> Constraints:
+    """Return the constraints with a design's capacities fixed.
 
-
-def without_noise(lp: Constraints, balances: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    """The load lost in each balance, with an interior method's zeros made exact."""
-    demand = np.minimum(abs(lp.row_lower[balances]), abs(lp.row_upper[balances])).mean()
-    return np.where(lost > _UNSERVED * demand, lost, 0)
-
-
-def with_sizes_fixed(lp: Constraints, columns: np.ndarray, sizes: np.ndarray) -> Constraints:
-    """Fix a design. Rows among sizes alone held where it was found, and go, as rounding could break them.
-
-    An optimal design is just large enough, to within the solver's tolerance. So the other inequalities with a size
-    get that much room, and those of no step also what rounding took.
+    Rows among capacities alone held where the design was found. They go, as rounding could break them.
+    An optimal design is only just large enough, to within the solver's tolerance. So the other inequalities with a
+    capacity get that much room, and those that belong to no step also what rounding took.
     """
-    smallest = min(_SMALLEST_SIZE, 1e-5 * abs(sizes).max(initial=0))
-    lower, upper, magnitude = lp.lower.copy(), lp.upper.copy(), abs(lp.matrix)
-    rounded = np.where(np.isin(columns, lp.integer), sizes.round(), np.where(abs(sizes) < smallest, 0, sizes))
-    lower[columns] = upper[columns] = rounded.clip(lower[columns], upper[columns])
-    moved = np.zeros((len(lower), 2))
-    moved[columns] = np.column_stack([_ROOM * abs(lower[columns]), abs(lower[columns] - sizes)])
-    room, taken = (magnitude @ moved).T
-    room = (room + taken * (lp.rows.step < 0)) * (lp.row_lower < lp.row_upper)
-    among_sizes = (magnitude @ (lower < upper) == 0) & (lp.rows.step < 0)
-    fixed = replace(lp, lower=lower, upper=upper, integer=np.setdiff1d(lp.integer, columns))
-    return _without(
-        replace(fixed, row_lower=lp.row_lower - room, row_upper=lp.row_upper + room), np.flatnonzero(among_sizes)
+    smallest = min(_SMALLEST_CAPACITY, _NOISE_IN_LARGEST * abs(capacities).max(initial=0))
+    rounded = np.where(abs(capacities) < smallest, 0, capacities)
+    rounded = np.where(np.isin(columns, lp.integer), capacities.round(), rounded)
+    rounded = rounded.clip(lp.lower[columns], lp.upper[columns])
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    lower[columns] = upper[columns] = rounded
+
+    magnitude = abs(lp.matrix)
+    by_column = np.zeros((len(lower), 2))
+    by_column[columns] = np.column_stack([_ROOM * abs(rounded), abs(rounded - capacities)])
+    tolerance, taken_by_rounding = (magnitude @ by_column).T
+    has_no_step = lp.rows.step < 0
+    room = (tolerance + taken_by_rounding * has_no_step) * (lp.row_lower < lp.row_upper)
+
+    fixed = replace(
+        lp,
+        lower=lower,
+        upper=upper,
+        row_lower=lp.row_lower - room,
+        row_upper=lp.row_upper + room,
+        integer=np.setdiff1d(lp.integer, columns),
     )
+    among_capacities = (magnitude @ (lower < upper) == 0) & has_no_step
+    return _without_rows(fixed, np.flatnonzero(among_capacities))
 
 
-def with_rows_priced(
-    lp: Constraints, cost: np.ndarray, rows: np.ndarray, y: np.ndarray
+def price_rows(
+    lp: Constraints, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray
 ) -> tuple[Constraints, np.ndarray, float]:
-    """Replace rows by their prices y: the constraints, costs and constant of c'x − y·(row − its bound)."""
-    bound = np.where(y > 0, lp.row_lower[rows], lp.row_upper[rows])
-    y, bound = (np.where(np.isfinite(bound), array, 0) for array in (y, bound))
-    return _without(lp, rows), cost - lp.matrix[rows].T @ y, float(y @ bound)
+    """Replace some rows by their duals y. Return the constraints, costs and constant of c'x − y·(row − its bound)."""
+    bounds = np.where(duals > 0, lp.row_lower[rows], lp.row_upper[rows])
+    is_bound = np.isfinite(bounds)
+    duals = np.where(is_bound, duals, 0)
+    constant = float(duals @ np.where(is_bound, bounds, 0))
+    return _without_rows(lp, rows), cost - lp.matrix[rows].T @ duals, constant
 
 
 def with_budget(lp: Constraints, cost: np.ndarray, budget: float) -> Constraints:
@@ -72,7 +70,8 @@ def with_budget(lp: Constraints, cost: np.ndarray, budget: float) -> Constraints
     )
 
 
-def _without(lp: Constraints, rows: np.ndarray) -> Constraints:
-    low, high = lp.row_lower.copy(), lp.row_upper.copy()
-    low[rows], high[rows] = -np.inf, np.inf
-    return replace(lp, row_lower=low, row_upper=high)
+def _without_rows(lp: Constraints, rows: np.ndarray) -> Constraints:
+    """Free some rows. They keep their place, so that the others keep their numbers."""
+    lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
+    lower[rows], upper[rows] = -np.inf, np.inf
+    return replace(lp, row_lower=lower, row_upper=upper)

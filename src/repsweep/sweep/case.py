@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from repsweep.status import Status
 
-MAIN = ""
-"""The stage in which a scenario's design is optimised on a timeline."""
-REDISPATCH = "redispatch"
-NEAR_OPTIMAL = "near_optimal"
-SELECTION = "selection"
-"""The stage in which a method chooses periods."""
-PROBE = "probe"
-"""The stage in which `refined` tries a round's periods on one scenario."""
-BOUNDS = "bounds"
-"""The stage in which a probe scenario's cost on the full series is bounded."""
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
-Variant = tuple[tuple[str, Any], ...]
-"""A value for each of a model's `timeline_parameters`."""
+ParameterValue = bool | int | float | str | None
+"""What a study can sweep. None leaves a table's entry unset."""
+
+Variant = tuple[tuple[str, ParameterValue], ...]
+"""A value for each of a model's `timeline_parameters`, such as one weather year."""
+
+Column = tuple[str, int]
+"""A column of the store: a stage's name, and a position along its second dimension. Its cases share a timeline."""
 
 
 class CaseKey(NamedTuple):
-    """Names a case by where its result is stored. Its row is its scenario, unless it chooses periods."""
+    """Names a case by where its result is stored. In most stages the row is a scenario and the column a timeline."""
 
     stage: str
     row: int
@@ -33,18 +31,21 @@ class CaseKey(NamedTuple):
         """Its position in the stage's arrays."""
         return self.row, self.column
 
+    def __str__(self) -> str:
+        return f"{self.stage} case ({self.row}, {self.column})".lstrip()
+
 
 class Case(NamedTuple):
-    """One solve.
+    """One case, on its way to a solving process.
 
     Attributes:
         swept: The values of the ensemble's parameters, and of those that its timeline sets.
-        given: What it needs from the results of other cases.
+        task: Its stage's class and its inputs, pickled, so that Dask can carry them without importing the stages.
     """
 
     key: CaseKey
-    swept: Mapping[str, Any]
-    given: Mapping[str, Any] = {}
+    swept: Mapping[str, ParameterValue]
+    task: bytes
 
 
 @dataclass
@@ -55,7 +56,7 @@ class Outcome:
         results: The stage's arrays, if it is optimal.
         solve_seconds: The solver's time on this case alone.
         setup_seconds: Its time on what later cases with the same constraints share.
-        model_seconds: The time in Pyomo on this case's own costs.
+        model_seconds: The time outside the solver, on this case's own costs and outputs.
         log: The last of what the solving process printed, if the case failed.
         fatal: Whether every other case would fail in the same way.
         blame: For a failure that may not be the case's own, what ran short: "memory", "walltime" or "process".
@@ -63,7 +64,7 @@ class Outcome:
 
     status: Status
     message: str = ""
-    results: Mapping[str, Any] = field(default_factory=dict)
+    results: Mapping[str, "ArrayLike"] = field(default_factory=dict)
     solver: str = ""
     solve_seconds: float = float("nan")
     setup_seconds: float = 0.0

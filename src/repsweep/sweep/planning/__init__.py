@@ -1,1 +1,1 @@
-"""From a study to its store's layout: read the data, choose periods, try the model, and fit what is stored."""
+"""From a study and a store to a plan: the store's layout, the graph of its cases, and a forecast."""

@@ -9,50 +9,63 @@ import numpy as np
 
 from repsweep.aggregation.methods import KMeans, KMedoids, Tsam, Ward
 from repsweep.store.layout import Layout
+from repsweep.sweep.context import PlannedTimeline
 from repsweep.sweep.planning.description import distance_to_stored, has_periods, is_described
-from repsweep.sweep.planning.reductions import Reduced
 from repsweep.sweep.planning.resume import refusal
 
+_MOST_NAMED = 3
 
-def keep_stored_periods(run: Path, old: Layout, timelines: Mapping[int, Reduced]) -> dict[int, Reduced]:
-    """The stored timelines whose clustering now gives other periods, with the stored ones instead.
 
-    Its data and options are the same, so only a library or a processor can have changed its mind.
+def keep_stored_periods(
+    run: Path, stored: Layout, timelines: Mapping[int, PlannedTimeline]
+) -> dict[int, PlannedTimeline]:
+    """Return the stored timelines whose clustering now gives other periods, with the stored periods instead.
+
+    Their data and options are the same, so only another library or processor can have made the difference.
 
     Raises:
         InputError: Other periods come from the user's file, or from tsam, whose values the store lacks.
     """
     kept, changes = {}, []
-    for at, timeline in timelines.items():
-        if not has_periods(old, at) or is_described(old, at, timeline):
+    for position, timeline in timelines.items():
+        if not has_periods(stored, position) or is_described(stored, position, timeline):
             continue
-        options, aggregator = timeline.wanted.options, timeline.aggregator
-        if isinstance(options, Ward | KMeans | KMedoids):
-            sources, sequence = (old.fixed[name].values[at] for name in ("period_source", "period_map"))
-            representative = sources[sequence[: options.periods(aggregator).count]].astype(np.int64)
-            kept[at] = timeline._replace(reduction=options.restore(aggregator, representative))
-            if is_described(old, at, kept[at]):
-                continue
-        version = json.loads(old.attrs["versions"]).get("tsam") if isinstance(options, Tsam) else None
-        than = f" than tsam {version} did" if version else ""
-        changes.append(f"the method of timeline {at}, {timeline.wanted.name}, now chooses other periods{than}")
+        restored = _with_stored_periods(stored, position, timeline)
+        if restored is not None and is_described(stored, position, restored):
+            kept[position] = restored
+            continue
+        change = f"the method of timeline {position}, {timeline.spec.name}, now chooses other periods"
+        tsam_version = json.loads(stored.attrs["versions"]).get("tsam")
+        if isinstance(timeline.spec.options, Tsam) and tsam_version:
+            change += f" than tsam {tsam_version} did"
+        changes.append(change)
     if changes:
-        raise refusal(run, changes[:3])
+        raise refusal(run, changes[:_MOST_NAMED])
     return kept
 
 
-def keep_stored_scaling(old: Layout, timelines: Mapping[int, Reduced]) -> dict[int, Reduced]:
+def _with_stored_periods(stored: Layout, position: int, timeline: PlannedTimeline) -> PlannedTimeline | None:
+    """Rebuild a timeline from its stored periods, if its method is one whose periods say all."""
+    options, aggregator = timeline.spec.options, timeline.aggregator
+    if not isinstance(options, Ward | KMeans | KMedoids):
+        return None
+    sources = stored.fixed["period_source"].values[position]
+    sequence = stored.fixed["period_map"].values[position, : options.periods(aggregator).count]
+    return timeline._replace(reduction=options.restore(aggregator, sources[sequence].astype(np.int64)))
+
+
+def keep_stored_scaling(stored: Layout, timelines: Mapping[int, PlannedTimeline]) -> dict[int, PlannedTimeline]:
     """Return the timelines that were stored with their extreme periods rescaled too, as repsweep 0.1 did that.
 
     They go on so, because the cases of one timeline must all see the same series.
     """
     kept = {}
-    for index, timeline in timelines.items():
-        if timeline.reduction.unscaled is None or not has_periods(old, index):
+    for position, timeline in timelines.items():
+        if timeline.reduction.unscaled is None or not has_periods(stored, position):
             continue
         all_rescaled = replace(timeline.reduction, unscaled=None)
         inputs = timeline.aggregator.inputs
-        distance = distance_to_stored(old, index, timeline.reduction, inputs)
-        if distance_to_stored(old, index, all_rescaled, inputs) < distance - 1e-9:
-            kept[index] = timeline._replace(reduction=all_rescaled)
+        distance = distance_to_stored(stored, position, timeline.reduction, inputs)
+        if distance_to_stored(stored, position, all_rescaled, inputs) < distance - 1e-9:
+            kept[position] = timeline._replace(reduction=all_rescaled)
     return kept

@@ -1,11 +1,12 @@
 """The tables of a study that say what else to solve, how, and where."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
 from repsweep.solver.problem import SolverName
+from repsweep.sweep.stages import STAGES
 from repsweep.sweep.study.faults import Faults, Table
 from repsweep.sweep.study.site import SlurmSettings
 
@@ -24,51 +25,45 @@ class SolverSettings(Table):
     max_tokens: Annotated[int, Field(ge=1)] | None = None
 
 
-class RedispatchSettings(Table):
-    """[redispatch]. Its other keys are options of timelines, gathered in `timelines`."""
-
-    voll: Annotated[float, Field(gt=0)] = 10_000.0
-    timelines: dict[str, list[Any]]
-
-
-class NearOptimalSettings(Table):
-    """[near_optimal]"""
-
-    slack: Annotated[float, Field(gt=0, lt=1)] = 0.01
-    quantities: Annotated[list[str], Field(min_length=1)] | None = None
-    regional: bool = False
-    scenarios: Literal["all"] | Annotated[list[dict[str, Any]], Field(min_length=1)] | None = None
-
-
 class Settings(NamedTuple):
-    """Each of those tables. The last three are None unless the study has them."""
+    """Those tables, checked.
+
+    Attributes:
+        slurm: None unless the study has that table.
+        stage_tables: The stages' own tables that the study has, such as [redispatch], by name.
+    """
 
     benchmark: BenchmarkSettings
     solver: SolverSettings
-    redispatch: RedispatchSettings | None = None
-    near_optimal: NearOptimalSettings | None = None
-    slurm: SlurmSettings | None = None
+    slurm: SlurmSettings | None
+    stage_tables: dict[str, Table]
 
 
-_SCHEMAS = (BenchmarkSettings, SolverSettings, RedispatchSettings, NearOptimalSettings, SlurmSettings)
+def settings_schemas() -> dict[str, type[Table]]:
+    """Return the keys of each table that `read_settings` reads, by the table's name."""
+    of_stages = {stage.table: stage.schema for stage in STAGES if stage.table}
+    return {"benchmark": BenchmarkSettings, "solver": SolverSettings, **of_stages, "slurm": SlurmSettings}
 
 
-def read_settings(tables: Mapping[str, Any], faults: Faults) -> Settings | None:
-    """The settings, or None if they have faults."""
-    found: dict[str, Any] = {}
-    for name, schema in zip(Settings._fields, _SCHEMAS, strict=True):
-        if name in tables or name not in Settings._field_defaults:
-            table = faults.table(f"[{name}]", tables.get(name, {}))
-            if schema is RedispatchSettings:
-                options = {
-                    key: faults.values(f"[{name}] {key}", table.pop(key)) for key in list(table) if key != "voll"
-                }
-                table["timelines"] = options
-            found[name] = faults.check(f"[{name}]", schema, table)
-    for name in ("redispatch", "near_optimal"):
-        if name in found and found["benchmark"] and not found["benchmark"].solve:
-            faults.add(
-                f"[{name}]",
-                "it compares with the benchmark. Set solve = true under [benchmark], or remove it.",
-            )
-    return None if None in found.values() else Settings(**found)
+def read_settings(tables: Mapping[str, object], faults: Faults) -> Settings | None:
+    """Check a study's settings. If they have faults, note those; the result is then None or incomplete."""
+
+    def table(name: str) -> dict[str, object]:
+        return faults.table(f"[{name}]", tables.get(name, {}))
+
+    benchmark = faults.check("[benchmark]", BenchmarkSettings, table("benchmark"))
+    solver = faults.check("[solver]", SolverSettings, table("solver"))
+    stage_tables = {}
+    for stage in STAGES:
+        if not stage.table or stage.table not in tables:
+            continue
+        settings = stage.read_table(table(stage.table), faults)
+        if settings is not None:
+            stage_tables[stage.table] = settings
+        if stage.needs_benchmark and benchmark is not None and not benchmark.solve:
+            remedy = "Set solve = true under [benchmark], or remove it."
+            faults.add(f"[{stage.table}]", f"it compares with the benchmark. {remedy}")
+    slurm = faults.check("[slurm]", SlurmSettings, table("slurm")) if "slurm" in tables else None
+    if benchmark is None or solver is None:
+        return None
+    return Settings(benchmark, solver, slurm, stage_tables)

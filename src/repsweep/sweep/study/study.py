@@ -9,10 +9,8 @@ from repsweep.model.parameters import flat
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.study.ensemble import Ensemble, read_ensemble
 from repsweep.sweep.study.faults import Faults, plain, read_toml
-from repsweep.sweep.study.settings import Settings, read_settings
-from repsweep.sweep.study.timelines import Wanted, read_timelines
-
-_TABLES = ("model", "data", "ensemble", "aggregation", *Settings._fields)
+from repsweep.sweep.study.settings import Settings, read_settings, settings_schemas
+from repsweep.sweep.study.timelines import TimelineSpec, read_timelines
 
 
 class Study:
@@ -53,8 +51,9 @@ class Study:
         data = own.get("data") if isinstance(own, Mapping) else None
         tables = plain({**given, "model": {**own, "data": None}} if isinstance(own, Mapping) else given)
         faults, folder = Faults(file), folder.absolute()
-        for key in tables.keys() - set(_TABLES):
-            faults.add("", f"unknown table or key {key!r}. {suggest(key, _TABLES)}")
+        known = ("model", "data", "ensemble", "aggregation", *settings_schemas())
+        for key in tables.keys() - set(known):
+            faults.add("", f"unknown table or key {key!r}. {suggest(key, known)}")
         fixed, swept = (faults.table(f"[{key}]", tables.get(key, {})) for key in ("model", "ensemble"))
         model_name, model = fixed.pop("name", None), None
         fixed.pop("data", None)
@@ -116,7 +115,7 @@ class Spec(NamedTuple):
     fixed: dict[str, Any]
     swept: dict[str, Any]
     ensemble: Ensemble
-    timelines: list[Wanted]
+    timelines: list[TimelineSpec]
     settings: Settings
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> "Spec":

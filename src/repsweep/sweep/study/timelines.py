@@ -20,7 +20,7 @@ _MOST_TIMELINES = 20_000
 _ALWAYS = {"method": "", "period_hours": 0.0, "n_periods": 0, "step_hours": 0.0, "storage": ""}
 
 
-class Wanted(NamedTuple):
+class TimelineSpec(NamedTuple):
     """A timeline as the study asks for it. The benchmark has no options, and a built-in method no source."""
 
     name: str
@@ -53,7 +53,7 @@ def read_timelines(
     swept: Mapping[str, Any],
     folder: Path,
     faults: Faults,
-) -> tuple[list[Wanted], list[Wanted]]:
+) -> tuple[list[TimelineSpec], list[TimelineSpec]]:
     """Every combination of each table's options, once; and a benchmark for each variant among them.
 
     Args:
@@ -71,7 +71,7 @@ def read_timelines(
         return [tuple((key, getattr(p, key)) for key in model.timeline_parameters) for p in checked if p]
 
     common = variants("[ensemble]" if swept else "[model]", shared) if model.timeline_parameters else [()]
-    timelines: dict[Wanted, None] = {}
+    timelines: dict[TimelineSpec, None] = {}
     for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
         place = f"[[aggregation]] {number}"
         options = faults.table("[[aggregation]]", table)
@@ -83,10 +83,10 @@ def read_timelines(
             with faults.at(place):
                 method, source = find_method(name, folder)
                 for one in _combinations(place, method, options, model, len(own_variants), faults):
-                    timelines.update((Wanted(name, one, variant, source), None) for variant in own_variants)
+                    timelines.update((TimelineSpec(name, one, variant, source), None) for variant in own_variants)
     used = [timeline.variant for timeline in timelines]
     return list(timelines), [
-        Wanted(BENCHMARK, None, v) for v in dict.fromkeys([*(common if swept or not used else ()), *used])
+        TimelineSpec(BENCHMARK, None, v) for v in dict.fromkeys([*(common if swept or not used else ()), *used])
     ]
 
 

@@ -4,7 +4,8 @@ Pyomo's own compiler takes longer than the built-in solver does, so the few kind
 nearly every linear model are read directly. Any other kind goes through Pyomo's `generate_standard_repn`.
 """
 
-from typing import Any
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import value
@@ -21,7 +22,7 @@ class Nonlinear(Exception):
     """An expression has a product, a quotient or a function of variables."""
 
 
-def _foreign(variable: Any) -> InputError:
+def _foreign_variable(variable: Any) -> InputError:
     return InputError(f"The variable {variable.name!r} is not part of the model. Add it to `m` in `build`.")
 
 
@@ -30,15 +31,16 @@ class Terms:
 
     Attributes:
         columns, values: The terms so far. A column may come more than once.
-        named: Named expressions met so far, with their factors, if they are not to be expanded.
+        named: The named expressions that were met and not expanded, each with its factor.
     """
 
-    def __init__(self, column_of: dict[int, int], compiled: dict[int, Any] | None = None) -> None:
+    def __init__(self, column_of: dict[int, int], not_expanded: Collection[int] = ()) -> None:
+        """Take the column of each variable by its id, and the ids of the named expressions to leave whole."""
         self.columns: list[int] = []
         self.values: list[float] = []
         self.named: list[tuple[float, Any]] = []
         self._column_of = column_of
-        self._compiled = compiled or {}
+        self._not_expanded = not_expanded
 
     def add(self, expression: Any, factor: float = 1.0) -> float:
         """Append the terms of factor × expression, and return its constant part."""
@@ -51,7 +53,7 @@ class Terms:
                 if coefficient.__class__ not in _NUMBERS:
                     coefficient = value(coefficient)
                 if (column := column_of.get(id(term))) is None:
-                    raise _foreign(term)
+                    raise _foreign_variable(term)
                 columns.append(column)
                 values.append(factor * coefficient)
             elif (column := column_of.get(id(term))) is not None:
@@ -64,7 +66,7 @@ class Terms:
         return constant
 
     def add_difference(self, left: Any, right: Any) -> float:
-        """As `add`, for left − right. Most rows compare one variable with another."""
+        """Append the terms of left − right, and return its constant part. Most rows compare two variables."""
         first, second = self._column_of.get(id(left)), self._column_of.get(id(right))
         if first is None or second is None:
             return self.add(left) + self.add(right, -1.0)
@@ -73,6 +75,7 @@ class Terms:
         return 0.0
 
     def _add_other(self, term: Any, factor: float) -> float:
+        """Do as `add`, for a term that is no variable, no number and no multiple of a variable."""
         kind: Any = term.__class__
         if kind in _SUMS:
             return self.add(term, factor)
@@ -84,15 +87,15 @@ class Terms:
                     return self.add(other, factor * number)
         if kind is node.DivisionExpression and term.args[1].__class__ in _NUMBERS:
             return self.add(term.args[0], factor / term.args[1])
-        if id(term) in self._compiled:
-            self.named.append((factor, self._compiled[id(term)]))
+        if id(term) in self._not_expanded:
+            self.named.append((factor, term))
             return 0.0
         if not hasattr(term, "is_potentially_variable") or not term.is_potentially_variable():
             return factor * value(term)
         if term.is_named_expression_type():
             return self.add(term.expr, factor)
         if term.is_variable_type():
-            raise _foreign(term)
+            raise _foreign_variable(term)
 
         from pyomo.repn import generate_standard_repn
 
@@ -107,37 +110,74 @@ class Terms:
         return factor * linear.constant
 
 
-class Expressions:
-    """Evaluates expressions over one model's columns. Its named expressions are compiled only once."""
+class _Compiled(NamedTuple):
+    """values · x[columns] + constant."""
 
-    def __init__(self, column_of: dict[int, int], named: list[Any]) -> None:
+    columns: np.ndarray
+    values: np.ndarray
+    constant: float
+
+
+class Expressions:
+    """Evaluates expressions over one model's columns.
+
+    A named expression is compiled when it is first used, and kept until `forget` is called.
+    """
+
+    def __init__(self, column_of: dict[int, int], n_columns: int, named: Iterable[Any]) -> None:
         self._column_of = column_of
-        self._compiled: dict[int, tuple[np.ndarray, np.ndarray, float]] = {}
-        self._named = named  # An id stands for an object only while that object lives.
-        for expression in named:
-            terms = Terms(column_of)
+        self._n_columns = n_columns
+        self._named = {id(expression): expression for expression in named}
+        self._compiled: dict[int, _Compiled | None] = {}
+
+    def forget(self) -> None:
+        """Drop what was compiled, as a mutable Param has changed."""
+        self._compiled.clear()
+
+    def _compile(self, named: Any) -> _Compiled | None:
+        """Return a named expression's terms, or None if it is not linear."""
+        if id(named) not in self._compiled:
+            terms = Terms(self._column_of)
             try:
-                constant = terms.add(expression.expr)
+                constant = terms.add(named.expr)
+                self._compiled[id(named)] = _Compiled(np.array(terms.columns, int), np.array(terms.values), constant)
             except Nonlinear:
-                continue
-            self._compiled[id(expression)] = np.array(terms.columns, int), np.array(terms.values), constant
+                self._compiled[id(named)] = None
+        return self._compiled[id(named)]
 
     def vector(self, expression: Any) -> tuple[np.ndarray, float]:
-        """The coefficient of every column, and the constant."""
-        terms = Terms(self._column_of, self._compiled)
-        constant = terms.add(expression) + sum(factor * part[2] for factor, part in terms.named)
-        columns = np.concatenate([np.array(terms.columns, int), *(part[0] for _, part in terms.named)])
-        values = np.concatenate([terms.values, *(factor * part[1] for factor, part in terms.named)])
-        return np.bincount(columns, values, len(self._column_of)).astype(float), constant
+        """Return the coefficient of every column, and the constant.
+
+        Raises:
+            Nonlinear: The expression is not linear.
+        """
+        terms = Terms(self._column_of, self._named)
+        constant = terms.add(expression)
+        parts: list[tuple[float, _Compiled]] = []
+        while terms.named:
+            met, terms.named = terms.named, []
+            for factor, named in met:
+                compiled = self._compile(named)
+                if compiled is None:
+                    constant += terms.add(named.expr, factor)  # This finds the term that is not linear.
+                else:
+                    parts.append((factor, compiled))
+        constant += sum(factor * part.constant for factor, part in parts)
+        columns = np.concatenate([np.array(terms.columns, int), *(part.columns for _, part in parts)])
+        values = np.concatenate([terms.values, *(factor * part.values for factor, part in parts)])
+        return np.bincount(columns, values, self._n_columns).astype(float), constant
 
     def evaluate(self, expression: Any, x: np.ndarray) -> float:
-        """The value at x of any expression, linear or not. A division by zero gives NaN."""
-        if (column := self._column_of.get(id(expression))) is not None:
+        """Return the value at x of any expression, linear or not. A division by zero gives NaN."""
+        column = self._column_of.get(id(expression))
+        if column is not None:
             return x.item(column)
-        if (compiled := self._compiled.get(id(expression))) is not None:
-            columns, values, constant = compiled
-            return float(values @ x[columns]) + constant
+        compiled = self._compile(expression) if id(expression) in self._named else None
+        if compiled is not None:
+            return float(compiled.values @ x[compiled.columns]) + compiled.constant
         if not hasattr(expression, "is_expression_type") or not expression.is_expression_type():
+            if hasattr(expression, "is_variable_type") and expression.is_variable_type():
+                raise _foreign_variable(expression)
             return float(value(expression))
         try:
             return expression._apply_operation([self.evaluate(argument, x) for argument in expression.args])

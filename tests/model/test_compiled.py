@@ -7,8 +7,8 @@ from pyomo.repn import generate_standard_repn
 
 from repsweep import InputError, Inputs, Model, Output, Parameters, Series, Timeline
 from repsweep.aggregation.reduction import Reduction
-from repsweep.model.compile import compile_model
-from repsweep.model.instance import Instance
+from repsweep.model.compiled import compile_model
+from repsweep.model.pyomo.matrix import read_matrix
 
 TIMELINE = Timeline(Inputs({"load": Series("a", np.ones((3, 1)))}), Reduction.first(3))
 
@@ -39,7 +39,7 @@ def instance(build=lambda m, p: None, cost=lambda m, p: p.b * m.x, outputs=lambd
         def outputs(self, m, timeline, p):
             return outputs(m)
 
-    return Instance(Sketch, TIMELINE, Two())
+    return compile_model(Sketch, TIMELINE, Two())
 
 
 def random_expression(rng, m, depth):
@@ -64,7 +64,7 @@ def test_rows_mean_what_pyomo_says_they_do(seed):
     for _ in range(10):
         a, b = m.z + random_expression(rng, m, 3), random_expression(rng, m, 2)
         m.c.add([a <= b, a >= b, a == b, pyo.inequality(-1, a, m.p)][rng.integers(4)])
-    lp, variables, _ = compile_model(m)
+    lp, variables, *_ = read_matrix(m, m.steps)
     x = np.append(rng.normal(size=4), 7)
     for variable, value in zip(variables, x, strict=True):
         variable.set_value(value)
@@ -98,10 +98,11 @@ def test_steps_are_read_from_any_place_in_an_index():
 )
 def test_a_matrix_is_reused_only_for_parameters_that_it_never_saw(read, structural):
     built = instance(lambda m, p: m.add_component("c", pyo.Constraint(expr=m.x <= read(p))))
-    assert built.structural == structural
+    assert built.structural_parameters == structural
     assert built.serves(Two(a=5.0)) == ("a" not in structural)
     assert built.serves(Two(b=5.0)) == ("b" not in structural)
-    assert built.cost(Two(b=5.0))[0].tolist() == [5, 0]
+    if "b" not in structural:
+        assert built.cost(Two(b=5.0))[0].tolist() == [5, 0]
 
 
 @pytest.mark.parametrize(
@@ -118,13 +119,14 @@ def test_what_is_not_a_linear_constraint_is_refused_by_name(component, clue):
         instance(lambda m, p: m.add_component("c", component(m)))
 
 
-def test_a_constraint_added_by_cost_is_refused():
+def test_a_constraint_added_by_cost_counts():
     def cost(m, p):
         m.late = pyo.Constraint(expr=m.x <= p.a)
         return m.x
 
-    with pytest.raises(InputError, match="Add it in `build`"):
-        instance(cost=cost).cost(Two())
+    built = instance(cost=cost)
+    assert built.constraints.row_upper.tolist() == [1]
+    assert not built.serves(Two(a=0.5))
 
 
 def test_outputs_may_be_nonlinear():

@@ -1,1 +1,0 @@
-"""From a case to its outcome, in a worker's solving process."""

@@ -1,1 +1,0 @@
-"""The method `refined`: its probes, its rounds, and the bounds that come with it."""

@@ -1,0 +1,21 @@
+"""The kinds of case that a study can have, one class each. Nothing outside this package names one."""
+
+from repsweep.sweep.stages.base import Stage
+from repsweep.sweep.stages.kmedoids import ChooseMedoids
+from repsweep.sweep.stages.near_optimal import NearOptimal
+from repsweep.sweep.stages.optimise import Optimise
+from repsweep.sweep.stages.redispatch import Redispatch
+from repsweep.sweep.stages.refined.bounds import Bounds
+from repsweep.sweep.stages.refined.probe import Probe
+from repsweep.sweep.stages.refined.rounds import ConcludeRound
+
+STAGES: list[type[Stage]] = [
+    Optimise,
+    ChooseMedoids,
+    ConcludeRound,
+    Probe,
+    Bounds,
+    Redispatch,
+    NearOptimal,
+]
+"""In the order in which they are planned. To add a stage, add it here."""

@@ -1,0 +1,90 @@
+"""Operate a design on the full series, with its capacities fixed and with load that may go unserved.
+
+Policy limits, such as a cap on emissions, are replaced by shadow prices. A design that is slightly too small
+could otherwise meet its cap only by losing load.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from repsweep.errors import InputError
+from repsweep.model import variants
+from repsweep.model.base import TimelineOptions
+from repsweep.model.compiled import CompiledModel, LinearFunction, policy_rows
+from repsweep.sweep.context import ModelInfo
+from repsweep.sweep.stages.workspace import Problem, Workspace
+
+
+class FixedDesign(NamedTuple):
+    """A design to operate.
+
+    Attributes:
+        capacities: By the names of their variables.
+        policy_duals: What stands in for each policy limit, in the model's order.
+        found_on: The timeline that it was found on.
+    """
+
+    capacities: Mapping[str, float]
+    policy_duals: np.ndarray
+    found_on: TimelineOptions
+
+
+class Operation(NamedTuple):
+    """The cheapest way to run a system through the full series.
+
+    Attributes:
+        x, y: The values of the model's own columns, and the duals of its rows. Priced policy limits have theirs.
+        cost: The model's own objective.
+        total: The cost with that of lost load, and with the policy limits' excess at their prices.
+        lost_power: For each step, the load that goes unserved.
+        lost_load_price: For each unit of energy, in the model's units.
+    """
+
+    model: CompiledModel
+    x: np.ndarray
+    y: np.ndarray
+    cost: LinearFunction
+    total: float
+    lost_power: np.ndarray
+    lost_load_price: float
+
+    @property
+    def lost_energy(self) -> np.ndarray:
+        """For each step, the energy that goes unserved in the hours that it counts for."""
+        return self.model.step_weights * self.lost_power
+
+
+def check_operable(info: ModelInfo) -> None:
+    """Raise InputError if a model's designs cannot be operated."""
+    if not info.has_demand_balances or not info.n_capacities:
+        raise InputError(
+            "the model needs capacities, and `demand_balances` to name the constraints that may lose load."
+        )
+
+
+def operate(workspace: Workspace, design: FixedDesign | None, lost_load_price: float, title: str = "") -> Operation:
+    """Operate a design on the workspace's timeline. With None, capacities are free and policy limits stay hard."""
+    model = workspace.model
+    own_cost = model.cost(workspace.parameters)
+    balances = model.demand_balances
+    step = model.constraints.rows.step[balances.rows]
+
+    lp = model.constraints.with_slacks(balances.rows, balances.signs)
+    cost = np.append(own_cost.vector, lost_load_price * model.step_weights[step])
+    constant = own_cost.constant
+    if design is not None:
+        fixed = model.capacities_to_fix(design.capacities, design.found_on, workspace.parameters)
+        columns = np.array([model.capacities[name] for name in fixed], int)
+        lp = variants.fix_capacities(lp, columns, np.array(list(fixed.values()), float))
+        lp, cost, charge = variants.price_rows(lp, cost, policy_rows(model), design.policy_duals)
+        constant += charge
+
+    optimum = workspace.solve(Problem(model, lp, LinearFunction(cost, constant), title, added="lost_load"))
+    x, lost = np.split(optimum.x, [len(own_cost.vector)])
+    if design is not None:
+        optimum.y[policy_rows(model)] = design.policy_duals
+    lost = balances.without_noise(model.constraints, x, lost)
+    lost_power = np.bincount(step, lost, len(model.step_weights))
+    return Operation(model, x, optimum.y, own_cost, optimum.value, lost_power, lost_load_price)
