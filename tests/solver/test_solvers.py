@@ -191,5 +191,5 @@ def test_gurobi_waits_for_a_token_server_that_comes_back(tmp_path):
     )
     environment = os.environ | {"GRB_LICENSE_FILE": str(tmp_path / "down.lic")}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
-    assert "Waiting for a Gurobi token" in done.stdout
+    assert "Waiting for a Gurobi token" in done.stderr
     assert done.stdout.endswith("licensed\n")
