@@ -26,7 +26,7 @@ from repsweep.jobs.driver import Driver
 from repsweep.jobs.pool import Pool
 from repsweep.jobs.run import held
 from repsweep.jobs.servers import QUIET
-from repsweep.jobs.slots import Batch, Facts, Slots
+from repsweep.jobs.slots import Batch, Slots
 from repsweep.status import Status
 from repsweep.sweep.case import Outcome
 
@@ -47,7 +47,7 @@ class Sleepers(Slots):
 
     def setup(self, worker: Any) -> None:
         super().setup(worker)
-        self.facts = Facts(str(worker.name), SLOTS_EACH, 1e9)
+        self.facts = self.facts._replace(slots=SLOTS_EACH, memory_mb=1e9)
         self._labels = pickle.loads(self._work).labels
 
     def solve(self, batch: Batch) -> list[Outcome]:

@@ -9,7 +9,7 @@ import pytest
 # Tests run side by side, and so do the solves that they start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-LONGEST = ("test_cluster", "test_run", "test_commands", "test_docs", "test_refined", "test_format_1")
+LONGEST = ("test_cluster", "test_sites", "test_run", "test_commands", "test_docs", "test_refined", "test_format_1")
 
 
 def pytest_collection_modifyitems(items):

@@ -1,6 +1,8 @@
 """Whole runs on this machine, with real Dask workers and real solving processes."""
 
+import logging
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -50,7 +52,8 @@ def test_resume_by_content(tmp_path):
     assert_same_results(open_results(tmp_path / "run"), wider)
 
 
-def test_one_worker_or_two_and_any_order_of_columns(tmp_path):
+def test_one_worker_or_two_and_any_order_of_columns(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "repsweep")
     load = dict(zip("abc", np.random.default_rng(0).uniform(1, 2, (3, 240)), strict=True))
     study = {"ensemble": {"price": [100, 3000, 6000]}, "n_periods": [2, 5]}
     one = run(toy_study(tmp_path / "a", load, **study), tmp_path / "one", workers=1)
@@ -60,6 +63,8 @@ def test_one_worker_or_two_and_any_order_of_columns(tmp_path):
     np.testing.assert_array_equal(one.period_source, shuffled.period_source)
     np.testing.assert_allclose(one.cost, shuffled.cost, rtol=1e-7)
     assert one.actual_periods.values.tolist() == [2, 5, 1]
+    workers_log = (tmp_path / "one" / "logs" / "workers.log").read_text()
+    assert (workers_log.count("Ready to solve"), "DEBUG" in workers_log) == (1, False)
 
 
 def test_each_kind_of_trouble_fails_alone(tmp_path, client):
@@ -91,7 +96,8 @@ def test_a_case_that_keeps_killing_its_worker_is_given_up(tmp_path, doomed_clien
     assert "Its worker died. That happened 4 times" in results.message.values[0, 0]
 
 
-def test_workers_need_no_files_and_get_the_data_once(tmp_path, client, monkeypatch):
+def test_workers_need_no_files_and_get_the_data_once(tmp_path, client, monkeypatch, caplog):
+    """Their log records come home without files too."""
     from repsweep.jobs import run as running
 
     study, drive, sent = toy_study(tmp_path / "study", ensemble={"price": list(range(1, 21))}), running.drive, []
@@ -100,11 +106,31 @@ def test_workers_need_no_files_and_get_the_data_once(tmp_path, client, monkeypat
         (tmp_path / "study").rename(tmp_path / "gone")
         drive(*arguments)
 
+    caplog.set_level(logging.DEBUG, "repsweep")
     monkeypatch.setattr(running, "drive", drive_without_files)
     monkeypatch.setattr(Slots, "__getstate__", lambda self: sent.append(1) or vars(self), raising=False)
     assert int((run(study, tmp_path / "run", client=client).status == 1).sum()) == 60
     assert sent == [1]
     assert not any(client.run(lambda: len(psutil.Process().children())).values())
+    driver_log, workers_log = (
+        (tmp_path / "run" / "logs" / f"{name}.log").read_text() for name in ("driver", "workers")
+    )
+    assert ("Solving 60 cases" in driver_log, "[solver" in driver_log) == (True, False)
+    assert re.search(r"INFO \[worker \d, pid \d+\] repsweep.jobs.slots: Started solving process", workers_log)
+    assert len(re.findall(r"DEBUG \[solver of \d, pid \d+\] repsweep.jobs.child: .* optimal", workers_log)) == 60
+    assert set(client.run(lambda: logging.getLogger("repsweep").level).values()) == {logging.NOTSET}
+
+
+@pytest.mark.parametrize(("module", "who"), [("driver", r"The worker \d"), ("slots", "A new solving process")])
+def test_a_worker_with_other_code_is_refused_by_name(tmp_path, client, monkeypatch, module, who):
+    """Either from its start, or since an upgrade that came after the driver had admitted it."""
+    monkeypatch.setattr("repsweep.jobs.slots.describe_code", lambda: "9.9 (code abc)")
+    if module == "slots":
+        monkeypatch.setattr("repsweep.jobs.driver.same_code", lambda *_: True)
+    with pytest.raises(RepsweepError, match=rf"{who}.* has repsweep .*, and the driver has 9.9 \(code abc\)"):
+        run(toy_study(tmp_path), tmp_path / "run", client=client)
+    assert labels(open_results(tmp_path / "run").status) == [["pending"] * 3]
+    assert not (tmp_path / "run" / "logs").exists()
 
 
 def test_the_command_takes_a_scheduler(tmp_path, client):
@@ -272,7 +298,7 @@ def test_a_missing_licence_stops_the_run_and_fails_no_case(tmp_path, monkeypatch
 
 
 def test_a_broken_installation_stops_the_run_and_fails_no_case(tmp_path, monkeypatch):
-    monkeypatch.setattr("repsweep.jobs.slots._START", "import a_library_that_is_missing")
+    monkeypatch.setattr("repsweep.jobs.solving_process._PROGRAM", "import a_library_that_is_missing")
     with pytest.raises(RepsweepError, match=r"(?s)could not start.*No module named 'a_library_that_is_missing'"):
         run(toy_study(tmp_path), tmp_path / "run")
     assert labels(open_results(tmp_path / "run").status) == [["pending"] * 3]
@@ -296,7 +322,7 @@ def test_a_solve_gets_the_cores_of_idle_slots(tmp_path, monkeypatch):
 
     def watched(self):
         lend(self)
-        allowed.append(os.pread(self._allowance.fileno(), 1, 0)[0])
+        allowed.append(os.pread(self._threads_file.fileno(), 1, 0)[0])
 
     monkeypatch.setattr(Slots, "_lend_cores", watched)
     monkeypatch.setattr("repsweep.jobs.slots.usable_cores", lambda: 2)

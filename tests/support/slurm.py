@@ -1,9 +1,12 @@
 """A real SLURM of two nodes on this machine's loopback, with everything in one folder. It needs root."""
 
+import json
 import os
+import shlex
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager, suppress
@@ -104,6 +107,48 @@ def kill(job):
             )
             if in_job and environment.get("SLURM_CONF") == os.environ["SLURM_CONF"]:
                 process.kill()
+
+
+class Site:
+    """Wrappers around the real commands, which note each call and have some bad habits.
+
+    Habits:
+        banner: What `sbatch` prints, with {} for its answer.
+        squeue_seconds: How long `squeue` takes on a compute node.
+        invalid_time: `squeue` gives INVALID as the time left.
+        login_only: Compute nodes may neither submit nor cancel.
+        qos_minutes: Longer jobs are taken, and wait for ever.
+        full_queue: Worker jobs wait for ever.
+        cluster: The jobs can be seen and cancelled only with this as `--clusters`.
+
+    Attributes:
+        environment, prologue: Put the wrappers in the way of a command, and of a job.
+    """
+
+    def __init__(self, folder, **habits):
+        self._folder = folder / "site"
+        self._folder.mkdir(parents=True)
+        self.change(**habits)
+        for name in ("sbatch", "squeue", "scancel", "sinfo"):
+            wrapper = [sys.executable, "-IS", Path(__file__).with_name("site_wrapper.py"), self._folder]
+            command = shlex.join([*map(str, wrapper), shutil.which(name)])
+            (self._folder / name).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+            (self._folder / name).chmod(0o755)
+        self.environment = {"PATH": f"{self._folder}{os.pathsep}{os.environ['PATH']}"}
+        self.prologue = [f"export ON_COMPUTE_NODE=1 PATH={shlex.quote(str(self._folder))}:$PATH"]
+        # A choice of kernels changes the last bit of results, and `--export=NONE` would lose it.
+        if kernels := os.environ.get("OPENBLAS_CORETYPE"):
+            self.prologue.append(f"export OPENBLAS_CORETYPE={shlex.quote(kernels)}")
+
+    def change(self, **habits):
+        """Replace all its habits."""
+        (self._folder / "habits.new").write_text(json.dumps(habits))
+        (self._folder / "habits.new").replace(self._folder / "habits.json")
+
+    def calls(self, name, in_job):
+        """The time and the command line of each call of a command so far."""
+        calls = map(json.loads, (self._folder / "calls.jsonl").read_text().splitlines())
+        return [(c["time"], c["command"]) for c in calls if c["command"][0] == name and c["in_job"] == in_job]
 
 
 @contextmanager

@@ -39,7 +39,7 @@ def run(
         with connected(scheduler) as client:
             results = running.run(study, folder, workers=workers, client=client, retry_failed=retry_failed)
     except KeyboardInterrupt:
-        print("\nStopped. What was solved is stored: give the same command to resume.", file=sys.stderr)
+        print("\nStopped. Give the same command to resume.", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
 
     from repsweep.analysis import summary
@@ -47,7 +47,8 @@ def run(
     from repsweep.jobs.watch import failed_cases
 
     print_summary(results, summary(results))
-    print_failures(failures := failed_cases(results, folder), folder)
+    failures = failed_cases(results, folder)
+    print_failures(failures, folder)
     with writing(folder / REPORT_NAME):
         write_report(results, folder / REPORT_NAME)
     print(f"Report: {folder / REPORT_NAME}")
@@ -65,16 +66,23 @@ def submit(
 ) -> None:
     """Hand a study to SLURM, and return."""
     from repsweep.jobs.slurm import submission
+    from repsweep.jobs.slurm.study_files import recording_files
     from repsweep.sweep.planning.plan import default_run
     from repsweep.sweep.study.study import Study
 
-    study = Study.from_file(study_file)
-    folder = out or default_run(study)
-    if dry_run:
-        for role, script in submission.scripts(study, folder, cluster).items():
-            print(f"# ---- The {role}'s script ----\n{script}")
-    elif job := submission.submit(study, folder, cluster, retry_failed):
-        print(f"Submitted the driver as job {job}. You can log out now.")
+    with recording_files() as recording:
+        study = Study.from_file(study_file)
+        folder = out or default_run(study)
+        if dry_run:
+            for role, script in submission.scripts(study, folder, cluster).items():
+                print(f"# ---- The {role}'s script ----\n{script}")
+            return
+        jobs = submission.submit(study, folder, cluster, retry_failed, recording)
+    if jobs:
+        first, *follow_ups = jobs
+        print(f"Submitted the driver as job {first}. You can log out now.")
+        if follow_ups:
+            print(f"Follow-up jobs, which run only if they are needed: {', '.join(follow_ups)}.")
         print(f"  Watch it:  repsweep status {quoted(folder)}\n  Stop it:   repsweep cancel {quoted(folder)}")
     else:
         from repsweep.cli.inspect import status
@@ -88,4 +96,8 @@ def cancel(run: Run) -> None:
     from repsweep.jobs.watch import stop
 
     stopped = stop(run)
-    print(f"Stopped {', '.join(stopped)}. What was solved is stored." if stopped else "Nothing of this run is running.")
+    print(
+        f"Stopped {', '.join(stopped)}. Run or submit again to resume."
+        if stopped
+        else "Nothing of this run is running."
+    )

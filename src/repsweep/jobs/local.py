@@ -15,7 +15,10 @@ from repsweep.jobs.servers import QUIET, ClosedWorker, GuardedScheduler
 
 @contextmanager
 def local_pool(run: Path, workers: int | None) -> Iterator[Pool]:
-    """On loopback, and behind keys that never leave memory, as other users of a machine can reach loopback."""
+    """Start a pool on this machine, with `workers` slots or as many as it allows.
+
+    It listens on loopback. Other users of a machine can reach that, so it also demands keys that never leave memory.
+    """
     security = Security.temporary()
     closed = {"protocol": "tls://", "host": "127.0.0.1", "security": security}
     worker = {"nthreads": local_slots(workers), "memory_limit": int(free_memory_mb() * 1e6), "name": "local"}

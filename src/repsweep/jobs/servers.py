@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Scheduler, Worker
-from tornado import web
+from tornado import httputil, web
 
 from repsweep.jobs.dashboard import routes
 
@@ -27,16 +27,19 @@ QUIET = {
         f"distributed.http.{name}" for name in ("scheduler.info", "scheduler.json", "statics")
     ],
 }
+"""Dask's configuration for the clusters that repsweep starts itself."""
 
 
 class ClosedWorker(Worker):
     """A worker without the HTTP server that Dask would open on every interface."""
 
-    def start_http_server(self, *args: Any, **kwargs: Any) -> None:
+    def start_http_server(self, *args: object, **kwargs: object) -> None:
         """Open nothing."""
 
 
 class _Refusal(web.RequestHandler):
+    """Answers every request that lacks the token."""
+
     def prepare(self) -> None:
         self.set_status(403)
         self.set_header("Content-Type", "text/plain")
@@ -62,28 +65,28 @@ class GuardedScheduler(Scheduler):
     """
 
     def __init__(self, *args: Any, run: Path, **kwargs: Any) -> None:
-        self._run, self._token, self._cookie = (
-            run,
-            secrets.token_urlsafe(24),
-            f"repsweep-{secrets.token_hex(4)}",
-        )
+        self._run = run
+        self._token = secrets.token_urlsafe(24)
+        # Browsers share cookies among the ports of a host, so each run's has a name of its own.
+        self._cookie = f"repsweep-{secrets.token_hex(4)}"
         self._has_dask_pages = False
         kwargs.update(dashboard=False, dashboard_address="127.0.0.1:0")
         super().__init__(*args, **kwargs)
         self.link = f"http://127.0.0.1:{self.http_server.port}/?token={self._token}"
 
-    def start_http_server(self, stock: list[Any], *args: Any, **kwargs: Any) -> None:  # type: ignore[override]
+    def start_http_server(self, stock: list[object], *args: Any, **kwargs: Any) -> None:  # type: ignore[override]
         """Put the guard before every route. Nothing is served until this returns to the event loop."""
         super().start_http_server([*routes(self._run), *stock], *args, **kwargs)
         application = self.http_application
         find = application.find_handler
 
-        def guarded(request: Any, **more: Any) -> Any:
+        def guarded(request: httputil.HTTPServerRequest, **more: object) -> httputil.HTTPMessageDelegate:
             in_link = self._is_token(request.arguments.get("token", [b""])[0])
             if in_link and request.path == "/":
                 return application.get_handler_delegate(request, _Entry, {"cookie": self._cookie, "token": self._token})
             cookie = request.cookies.get(self._cookie)
-            if not (in_link or (cookie and self._is_token(cookie.value.encode()))):
+            in_cookie = cookie is not None and self._is_token(cookie.value.encode())
+            if not (in_link or in_cookie):
                 return application.get_handler_delegate(request, _Refusal)
             if not request.path.startswith(("/sweep", "/favicon")):
                 self._add_dask_pages()
@@ -91,11 +94,11 @@ class GuardedScheduler(Scheduler):
 
         application.find_handler = guarded
 
-    def _is_token(self, given: bytes) -> bool:
-        return secrets.compare_digest(given, self._token.encode())
+    def _is_token(self, candidate: bytes) -> bool:
+        return secrets.compare_digest(candidate, self._token.encode())
 
     def _add_dask_pages(self) -> None:
-        """Bokeh takes a second to import, which a run that nobody watches should not pay."""
+        """Add Dask's own pages when first asked for one: Bokeh takes a second to import."""
         if not self._has_dask_pages:
             from distributed.dashboard.scheduler import connect
 

@@ -1,33 +1,19 @@
-"""What to ask SLURM for, and the batch scripts that ask it. Every value is checked or quoted."""
+"""The batch scripts of a run. Every value in them is checked or quoted."""
 
+import math
 import shlex
 import sys
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-import dask
-
-from repsweep.errors import InputError
 from repsweep.jobs.slurm import commands
-from repsweep.sweep.study.faults import Faults, read_toml
+from repsweep.jobs.slurm.site_settings import JobqueueConfig
 from repsweep.sweep.study.site import SlurmSettings, mebibytes
 
-CONNECT_SECONDS = 60
+_CONNECT_SECONDS = 60
 """How long a worker tries to reach the scheduler. Much less, and workers on a busy node die while starting."""
-
-_FROM_DASK = {
-    "partition": "queue",
-    "account": "account",
-    "walltime": "walltime",
-    "cores": "cores",
-    "memory": "memory",
-    "prologue": "job-script-prologue",
-    "directives": "job-extra-directives",
-    "scheduler_interface": "interface",
-    "worker_interface": "interface",
-}
-_WORKERS_ONLY = (
+_SIZING_OPTIONS = (
     "--exclusive",
     "--mem",
     "--cpus",
@@ -41,135 +27,136 @@ _WORKERS_ONLY = (
     "-n",
     "-N",
 )
-
-
-def _dask(key: str) -> Any:
-    return dask.config.get(f"jobqueue.slurm.{key}", None)
-
-
-def resolve(own: SlurmSettings | None, study_file: str, cluster_file: Path | None) -> SlurmSettings:
-    """The study's table, over the site's file, over Dask's `jobqueue.yaml`.
-
-    Raises:
-        InputError: One of them has faults, or together they lack the cores, the memory or the walltime.
-    """
-    # Importing dask-jobqueue would add its defaults, which are not the user's choices.
-    stock = {"walltime": "00:30:00"} if "dask_jobqueue" in sys.modules else {}
-    site = {name: value for name, key in _FROM_DASK.items() if (value := _dask(key)) and value != stock.get(name)}
-    if interface := (_dask("scheduler-options") or {}).get("interface"):
-        site["scheduler_interface"] = interface
-    layers = [_checked(site, "Dask's jobqueue.yaml")]
-    if cluster_file is not None:
-        tables = read_toml(cluster_file)
-        layers.append(_checked(tables["slurm"] if tables.keys() == {"slurm"} else tables, str(cluster_file)))
-    merged: dict[str, Any] = {}
-    for layer in (*layers, own or SlurmSettings()):
-        given = layer.model_dump(exclude_unset=True)
-        replaced = ("memory", "memory_per_cpu") if given.keys() & {"memory", "memory_per_cpu"} else ()
-        merged = {key: value for key, value in merged.items() if key not in replaced} | given
-    missing = [key for key in ("cores", "walltime") if key not in merged]
-    if missing := missing + ([] if merged.keys() & {"memory", "memory_per_cpu"} else ["memory"]):
-        raise InputError(
-            f"{study_file}: [slurm] needs {' and '.join(missing)} for each worker job. Add what is missing there, or "
-            'in a file given with --cluster:\n  [slurm]\n  cores = 16\n  memory = "64GB"\n  walltime = "04:00:00"'
-        )
-    return SlurmSettings(**merged)
-
-
-def _checked(table: Any, file: str) -> SlurmSettings:
-    faults = Faults(file)
-    settings = faults.check("[slurm]", SlurmSettings, faults.table("[slurm]", table))
-    faults.raise_any()
-    assert settings is not None
-    return settings
+"""The user's directives that begin so are not for a driver that has a small job of its own."""
+_DRIVER_DIRECTIVES = ("--dependency=singleton", "--requeue", "--open-mode=append")
+"""Jobs of one name and `singleton` run one after another, which makes each driver the successor of the last."""
 
 
 @dataclass(frozen=True)
 class Scripts:
-    """The two batch scripts of a run.
+    """Writes the batch scripts of a run, and the command that starts a worker.
 
     Attributes:
         cwd: Where the user submitted from, which a prologue may rely on.
+        environment: Variables that each script sets before its prologue.
     """
 
     settings: SlurmSettings
     run: Path
     cwd: Path
+    jobqueue: JobqueueConfig = field(default_factory=dict)
+    environment: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def is_allocation(self) -> bool:
+        """Whether the driver's job holds the workers too."""
+        return self.settings.mode == "allocation"
 
     @property
     def cores(self) -> int:
-        """Of a worker job."""
+        """The cores of each worker."""
         return self.settings.cores or 1
 
     @property
     def mebibytes(self) -> int:
-        """Of a worker job."""
-        s = self.settings
-        return mebibytes(s.memory_per_cpu) * self.cores if s.memory_per_cpu else mebibytes(s.memory or "")
+        """The memory of each worker's job or node."""
+        if self.settings.memory_per_cpu:
+            return mebibytes(self.settings.memory_per_cpu) * self.cores
+        return mebibytes(self.settings.memory or "")
 
     @property
-    def seconds(self) -> float:
-        """Of a worker job."""
-        return commands.seconds(self.settings.walltime or "")
+    def worker_seconds(self) -> float:
+        """The walltime of each worker's job."""
+        return commands.parse_time(self.settings.walltime or "") or math.inf
+
+    @property
+    def driver_seconds(self) -> float:
+        """The walltime of each driver's job."""
+        if self.is_allocation:
+            return self.worker_seconds
+        return commands.parse_time(self.settings.driver_walltime or "") or self.worker_seconds
+
+    def examples(self) -> dict[str, str]:
+        """Return each script by its role, with placeholders for what only a running driver knows."""
+        if self.is_allocation:
+            return {commands.DRIVER: self.driver()}
+        keys = {key: f"RUN/slurm/keys/{key}.pem" for key in ("ca_file", "cert", "key")}
+        return {commands.DRIVER: self.driver(), commands.WORKER: self.worker("tls://SCHEDULER:PORT", "WORKER", keys)}
 
     def driver(self) -> str:
-        """Jobs of one name and `singleton` run one after another, which makes the next driver a successor."""
-        s = self.settings
-        own = [
-            "--dependency=singleton",
-            "--requeue",
-            "--open-mode=append",
-            f"--time={s.driver_walltime or s.walltime}",
-        ]
-        memory = mebibytes(s.driver_memory)
-        if s.memory_per_cpu:
-            # Such sites often cap the memory of a CPU, so the driver takes as many as its memory needs.
-            own += [f"--cpus-per-task={min(-(-memory // mebibytes(s.memory_per_cpu)), self.cores)}"]
+        """Return the script of a driver's job."""
+        site_directives = self.settings.directives or []
+        if self.is_allocation:
+            # With --no-kill, the job outlives any node but its first.
+            size = [f"--nodes={self.settings.nodes}", "--ntasks-per-node=1", "--no-kill", *self._worker_size()]
         else:
-            own += ["--cpus-per-task=1"]
-            memory = memory if "driver_memory" in s.model_fields_set else min(memory, self.mebibytes)
-        extra = [line for line in s.directives or () if not line.startswith(_WORKERS_ONLY)]
-        return self._script(
-            "driver", [*own, self._memory(memory)], extra, ["repsweep.jobs.slurm.succession", str(self.run)]
-        )
+            size = ["--nodes=1", "--ntasks=1", *self._driver_size()]
+            site_directives = [line for line in site_directives if not line.startswith(_SIZING_OPTIONS)]
+        command = self._python("repsweep.jobs.slurm.driver_job", str(self.run))
+        return self._script(commands.DRIVER, [*size, *_DRIVER_DIRECTIVES], site_directives, command)
 
-    def worker(self, scheduler: str, name: str, keys: dict[str, str]) -> str:
-        """One Dask worker with a thread for each core. Its solves are processes of their own."""
-        s = self.settings
-        own = ["--no-requeue", f"--time={s.walltime}", f"--cpus-per-task={_dask('job-cpu') or self.cores}"]
-        command = ["repsweep.jobs.slurm.worker", scheduler, "--name", name, "--nthreads", str(self.cores)]
-        command += [
-            "--memory-limit",
-            f"{self.mebibytes}MiB",
-            "--death-timeout",
-            str(_dask("death-timeout") or CONNECT_SECONDS),
-        ]
-        for option, value in (
-            ("--interface", s.worker_interface),
-            ("--local-directory", _dask("local-directory")),
-        ):
-            command += [option, value] if value else []
-        for option, path in keys.items():
-            command += [f"--tls-{option.replace('_', '-')}", path]
-        command += [word for words in _dask("worker-extra-args") or () for word in shlex.split(words)]
-        return self._script("worker", [*own, self._memory(self.mebibytes)], s.directives or [], command)
+    def worker(self, scheduler: str, name: str, keys: Mapping[str, str]) -> str:
+        """Return the script of a job with one Dask worker. The arguments are those of `worker_command`."""
+        size = ["--nodes=1", "--ntasks=1", *self._worker_size(), "--no-requeue"]
+        limits = ["--nthreads", str(self.cores), "--memory-limit", f"{self.mebibytes}MiB"]
+        command = self.worker_command(scheduler, name, keys, limits)
+        return self._script(commands.WORKER, size, self.settings.directives or [], command)
 
-    def _memory(self, total: int) -> str:
+    def worker_command(self, scheduler: str, name: str, keys: Mapping[str, str], limits: list[str]) -> list[str]:
+        """Return the command that runs a Dask worker.
+
+        Args:
+            scheduler: Its address.
+            name: Of the worker.
+            keys: The paths of the TLS files: `ca_file`, `cert` and `key`.
+            limits: The options that give it its threads and its memory.
+        """
+        options = {
+            "--name": name,
+            "--death-timeout": self.jobqueue.get("death-timeout", _CONNECT_SECONDS),
+            "--interface": self.settings.worker_interface,
+            "--local-directory": self.jobqueue.get("local-directory"),
+            **{f"--tls-{part.replace('_', '-')}": path for part, path in keys.items()},
+        }
+        words = [word for option, value in options.items() if value for word in (option, str(value))]
+        extra = [word for line in self.jobqueue.get("worker-extra-args", ()) for word in shlex.split(line)]
+        return self._python("repsweep.jobs.slurm.worker", scheduler, *limits, *words, *extra)
+
+    def _python(self, module: str, *arguments: str) -> list[str]:
+        return [self.jobqueue.get("python", sys.executable), "-P", "-m", module, *arguments]
+
+    def _worker_size(self) -> list[str]:
+        cpus = self.jobqueue.get("job-cpu", self.cores)
+        return [f"--time={self.settings.walltime}", f"--cpus-per-task={cpus}", self._memory(self.mebibytes)]
+
+    def _driver_size(self) -> list[str]:
+        settings, cpus = self.settings, 1
+        memory = mebibytes(settings.driver_memory)
+        if settings.memory_per_cpu:
+            # Such sites often cap the memory of a CPU, so the driver takes as many as its memory needs.
+            cpus = min(math.ceil(memory / mebibytes(settings.memory_per_cpu)), self.cores)
+        elif "driver_memory" not in settings.model_fields_set:
+            memory = min(memory, self.mebibytes)
+        walltime = settings.driver_walltime or settings.walltime
+        return [f"--time={walltime}", f"--cpus-per-task={cpus}", self._memory(memory)]
+
+    def _memory(self, total_mebibytes: int) -> str:
         per_cpu = self.settings.memory_per_cpu
-        return f"--mem-per-cpu={mebibytes(per_cpu)}M" if per_cpu else f"--mem={total}M"
+        return f"--mem-per-cpu={mebibytes(per_cpu)}M" if per_cpu else f"--mem={total_mebibytes}M"
 
-    def _script(self, role: str, own: list[str], extra: list[str], command: list[str]) -> str:
-        s = self.settings
-        site = [f"--{key}={value}" for key in ("partition", "account", "qos") if (value := getattr(s, key))]
-        skipped = _dask("job-directives-skip") or ()
-        asked = [line for line in ("--nodes=1", "--ntasks=1", *site, *own) if not any(skip in line for skip in skipped)]
+    def _script(self, role: str, directives: list[str], site_directives: list[str], command: list[str]) -> str:
+        named = {key: getattr(self.settings, key) for key in ("partition", "account", "qos")}
+        directives = [*(f"--{key}={value}" for key, value in named.items() if value), *directives]
+        skipped = self.jobqueue.get("job-directives-skip", ())
+        directives = [line for line in directives if not any(word in line for word in skipped)]
         # The last of two directives wins, and a run finds its jobs and logs by these.
-        named = [f"--job-name={commands.job_name(self.run, role)}", f"--output={role}-%j.log"]
+        name_and_log = [f"--job-name={commands.job_name(self.run, role)}", f"--output={role}-%j.log"]
         lines = [
-            _dask("shebang") or "#!/usr/bin/env bash",
-            *(f"#SBATCH {line}" for line in (*asked, *extra, *named)),
+            self.jobqueue.get("shebang", "#!/usr/bin/env bash"),
+            *(f"#SBATCH {line}" for line in (*directives, *site_directives, *name_and_log)),
             f"cd {shlex.quote(str(self.cwd))}",
-            *(s.prologue or ()),
-            f"exec {shlex.join([_dask('python') or sys.executable, '-P', '-m', *command])}",
+            *(f"export {name}={shlex.quote(value)}" for name, value in self.environment.items()),
+            *(self.settings.prologue or ()),
+            f"exec {shlex.join(command)}",
         ]
         return "\n".join(lines) + "\n"

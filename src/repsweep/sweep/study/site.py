@@ -1,7 +1,7 @@
 """The [slurm] table, of a study or of a site's own file."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -11,6 +11,8 @@ _UNITS = {"K": 2**-10, "M": 1, "G": 2**10, "T": 2**20}
 
 
 def _matching(pattern: str, advice: str) -> AfterValidator:
+    """Return a validator that demands a pattern of a text, and otherwise gives the advice."""
+
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text, re.IGNORECASE):
             raise ValueError(advice)
@@ -20,7 +22,7 @@ def _matching(pattern: str, advice: str) -> AfterValidator:
 
 
 def mebibytes(text: str) -> int:
-    """An amount of memory as SLURM counts it, with GB for 1024 MB.
+    """Return an amount of memory in MiB, as SLURM counts it, with GB for 1024 MB.
 
     >>> mebibytes("64GB"), mebibytes("1.5 GiB"), mebibytes("500M")
     (65536, 1536, 500)
@@ -42,8 +44,10 @@ _LISTED = BeforeValidator(lambda value: [value] if isinstance(value, str) else v
 
 
 class SlurmSettings(Table):
-    """[slurm]. What it leaves out comes from Dask's `jobqueue.yaml`, and then from SLURM."""
+    """The [slurm] table. What it leaves out comes from Dask's `jobqueue.yaml`, and then from SLURM."""
 
+    mode: Literal["jobs", "allocation"] = "jobs"
+    nodes: Annotated[int, Field(ge=1)] = 1
     partition: Name | None = None
     account: Name | None = None
     qos: Name | None = None
@@ -60,7 +64,7 @@ class SlurmSettings(Table):
     driver_memory: Memory = "2GB"
 
     @model_validator(mode="after")
-    def _one_memory(self) -> Any:
+    def _one_memory(self) -> Self:
         if self.memory and self.memory_per_cpu:
             raise ValueError("give memory or memory_per_cpu, not both")
         return self

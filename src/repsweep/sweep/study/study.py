@@ -34,7 +34,8 @@ class Study:
     """
 
     def __init__(self, tables: Mapping[str, Any], folder: str | Path = ".", name: str = "study") -> None:
-        self._read(tables, Path(folder), name, file=name)
+        # A path keeps its class: that of a submitted study leads to the frozen copies of its files.
+        self._read(tables, folder if isinstance(folder, Path) else Path(folder), name, file=name)
 
     @classmethod
     def from_file(cls, path: str | Path) -> "Study":
