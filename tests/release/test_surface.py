@@ -13,7 +13,7 @@ from repsweep.cli.app import app
 from repsweep.data.catalog import DATA_SETS
 from repsweep.jobs.dashboard import routes
 from repsweep.model.registry import BUILT_IN, ModelSource
-from repsweep.sweep.aggregate import Aggregation
+from repsweep.sweep.aggregate import Aggregation, Segmentation
 from repsweep.sweep.study.sampling import _Sampling
 from repsweep.sweep.study.settings import settings_schemas
 
@@ -51,6 +51,7 @@ def python():
             elif callable(thing):
                 yield from arguments(name, thing)
     yield from members("repsweep.aggregate()", Aggregation)
+    yield from members("repsweep.aggregate(segments)", Segmentation)
 
 
 def commands(name, command):

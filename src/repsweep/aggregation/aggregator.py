@@ -9,8 +9,10 @@ import numpy as np
 
 from repsweep.aggregation.periods import Periods
 from repsweep.aggregation.reduction import Rescale
+from repsweep.aggregation.segments import MergeOrder
 from repsweep.aggregation.ward import WardTree
 from repsweep.data.inputs import Inputs, Series
+from repsweep.errors import InputError
 from repsweep.patterns import by_name
 
 
@@ -40,6 +42,7 @@ class Aggregator:
         self._get_net_load = net_load
         self._periods: dict[tuple[float, str], Periods] = {}
         self._trees: dict[Periods, WardTree] = {}
+        self._merge_orders: dict[str, MergeOrder] = {}
 
     @cached_property
     def _features(self) -> Series:
@@ -53,13 +56,31 @@ class Aggregator:
     def periods(self, period_hours: float, weights: str = "") -> Periods:
         """Cut the features into periods of one length. `weights` is a JSON table of factors on the features."""
         if (period_hours, weights) not in self._periods:
-            features = self._features
-            if weights:
-                factor_of = by_name("weights", json.loads(weights), features.labels, words=True)
-                factors = [factor_of.get(label, 1) for label in features.labels]
-                features = Series(features.labels, features.values * factors)
-            self._periods[period_hours, weights] = Periods(features, self.inputs.step_hours, period_hours)
+            self._periods[period_hours, weights] = Periods(
+                self._weighted(weights), self.inputs.step_hours, period_hours
+            )
         return self._periods[period_hours, weights]
+
+    def _weighted(self, weights: str) -> Series:
+        features = self._features
+        if not weights:
+            return features
+        factor_of = by_name("weights", json.loads(weights), features.labels, words=True)
+        return Series(features.labels, features.values * [factor_of.get(label, 1) for label in features.labels])
+
+    def features(self, weights: str = "") -> np.ndarray:
+        """Return the features by step and column, sorted by name. `weights` is as for `periods`."""
+        features = self._weighted(weights)
+        if not features.labels:
+            raise InputError("the model's `features` has no column to compare steps by. Give it one.")
+        return features.values[:, np.argsort(features.labels)]
+
+    def merge_order(self, weights: str = "") -> MergeOrder:
+        """Return the order in which neighbouring steps merge by their features, which is found only once."""
+        if weights not in self._merge_orders:
+            features = self.features(weights)
+            self._merge_orders[weights] = MergeOrder(features, features)
+        return self._merge_orders[weights]
 
     def tree(self, periods: Periods) -> WardTree:
         """Return the Ward tree of some periods, which is built only once."""

@@ -24,7 +24,9 @@ from repsweep.aggregation.day_map import read_day_map
 from repsweep.aggregation.kmeans import kmeans
 from repsweep.aggregation.periods import Periods
 from repsweep.aggregation.reduction import Reduction, Storage
+from repsweep.aggregation.segments import segment_reduction
 from repsweep.aggregation.tsam import by_tsam
+from repsweep.errors import InputError
 
 
 class Ward(Clustering):
@@ -92,6 +94,20 @@ class Resample(Options):
         return averaging.resample(aggregator.inputs, self.step_hours)
 
 
+class Segments(Options):
+    """The whole series in steps of uneven length, made by merging neighbours."""
+
+    n_segments: Count
+    guide: Literal["inputs"] = "inputs"
+    weights: Weights = ""
+
+    def reduce(self, aggregator: Aggregator) -> Reduction:
+        n_steps = aggregator.inputs.n_steps
+        if self.n_segments > n_steps:
+            raise InputError(f"n_segments is too large: the data hold {n_steps} steps. Use at most {n_steps}.")
+        return segment_reduction(aggregator.merge_order(self.weights).lengths(self.n_segments))
+
+
 class MeanWeeks(Options):
     """One averaged week for every few months."""
 
@@ -149,6 +165,7 @@ METHODS: dict[str, type[Options]] = {
     "refined": Refined,
     "given": Given,
     "resample": Resample,
+    "segments": Segments,
     "mean_weeks": MeanWeeks,
     "tsam": Tsam,
 }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from repsweep.aggregation.segments import snapshot_table
 from repsweep.analysis import coverage
 from repsweep.analysis.labels import coordinates, matching, timeline_names
 from repsweep.status import Status
@@ -83,6 +84,20 @@ def chosen_periods(results: xr.Dataset, selector: Mapping[str, Any] | None) -> d
         if sequence[0] >= 0:
             found[names[at]] = sources, weights, sequence[sequence >= 0], options["period_hours"][at]
     return found
+
+
+def chosen_segments(results: xr.Dataset, selector: Mapping[str, Any] | None) -> dict[str, pd.DataFrame]:
+    """For each timeline whose segments are chosen, by name: a table in the form of PyPSA's snapshots.csv."""
+    if "segment_length" not in results:
+        return {}
+    names, tables = timeline_names(results), {}
+    lengths, starts = results["segment_length"].to_numpy(), results["segment_start"].to_numpy()
+    is_chosen = (lengths[:, 0] > 0) & (results["period_map"].to_numpy()[:, 0] >= 0)
+    for position in np.flatnonzero(matching(results, selector or {}) & is_chosen).tolist():
+        count = int((lengths[position] > 0).sum())
+        step_hours = results["modelled_hours"].to_numpy()[position] / count
+        tables[names[position]] = snapshot_table(lengths[position, :count], starts[position, :count], step_hours)
+    return tables
 
 
 def _text(value: str) -> str:

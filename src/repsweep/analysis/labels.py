@@ -13,7 +13,7 @@ from repsweep.store.layout import BENCHMARK, is_label
 
 THE_BENCHMARK = "the benchmark"
 _TYPICAL_DAYS = 25
-_SIZES = ("n_periods", "step_hours", "months")
+_SIZES = ("n_periods", "step_hours", "months", "n_segments")
 """The options that make a timeline longer or shorter. Timelines that differ in no other are a family."""
 
 _OF_TIMELINES = (
@@ -23,6 +23,8 @@ _OF_TIMELINES = (
     "actual_periods",
     "modelled_hours",
     "input_error",
+    "segment_length",
+    "segment_start",
     "timeline_selection",
 )
 

@@ -97,7 +97,7 @@ def export(
         typer.Option("--out", "-o", metavar="FILE", help="Ends in .csv or .nc. By default RUN/results.csv."),
     ] = None,
     periods: Annotated[
-        bool, typer.Option("--periods", help="Write each timeline's day map instead, by default into RUN/periods.")
+        bool, typer.Option("--periods", help="Write each timeline's day map or segments, by default into RUN/periods.")
     ] = False,
     timeline: Annotated[
         list[str] | None, typer.Option(metavar="OPTION=VALUE", help="With --periods: which, such as n_periods=25.")
@@ -125,10 +125,13 @@ def export(
 def _export_periods(run: Path, out: Path | None, selector: dict[str, Any] | None) -> None:
     from repsweep import open_results
     from repsweep.aggregation.day_map import day_map
-    from repsweep.analysis.export import chosen_periods
+    from repsweep.analysis.export import chosen_periods, chosen_segments
     from repsweep.store.reader import locate
 
-    if not (chosen := chosen_periods(open_results(run), selector)):
+    results = open_results(run)
+    chosen = {name: day_map(*parts) for name, parts in chosen_periods(results, selector).items()}
+    chosen |= chosen_segments(results, selector)
+    if not chosen:
         raise InputError(f"{run} has no such timeline whose periods are chosen. Coarse steps and mean weeks have none.")
     target = out or locate(run).parent / "periods"
     if (one_file := target.suffix.lower() == ".csv") and len(chosen) > 1:
@@ -137,11 +140,11 @@ def _export_periods(run: Path, out: Path | None, selector: dict[str, Any] | None
             "Pick one, as in --timeline n_periods=25, or give a folder."
         )
     stems: Counter[str] = Counter()
-    for name, parts in chosen.items():
+    for name, table in chosen.items():
         stem = re.sub(r"[^\w.+]+", "-", name).strip("-.")[:150]
         stems[stem] += 1
         path = target if one_file else target / f"{stem}{f'-{stems[stem]}' if stems[stem] > 1 else ''}.csv"
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            day_map(*parts).to_csv(path)
+            table.to_csv(path)
         print(f"Wrote {path}")

@@ -1,7 +1,7 @@
 """Aggregation alone, for use with other modelling tools."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,11 @@ import pandas as pd
 from repsweep.aggregation.base import Deferred
 from repsweep.aggregation.day_map import day_map
 from repsweep.aggregation.kmedoids import kmedoids
-from repsweep.aggregation.methods import KMedoids
+from repsweep.aggregation.methods import KMedoids, Segments
+from repsweep.aggregation.reduction import Reduction
+from repsweep.aggregation.segments import snapshot_table, start_seconds
 from repsweep.aggregation.timeline import Timeline
+from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
 from repsweep.model.base import Model
 from repsweep.model.registry import ModelSource
@@ -41,18 +44,42 @@ class Aggregation(NamedTuple):
         return self.periods["weight"]
 
 
+class Segmentation(NamedTuple):
+    """Segments: the whole series in steps of uneven length.
+
+    Attributes:
+        snapshots: A row for each segment, as in PyPSA's snapshots.csv: its `snapshot`, and its hours as the weightings
+            `objective`, `stores` and `generators`. `first_step`, counted from 0, and `steps` place it in the series.
+        series: The means over each segment, by snapshot.
+    """
+
+    snapshots: pd.DataFrame
+    series: pd.DataFrame
+
+    @property
+    def durations(self) -> pd.Series:
+        """The hours that each segment lasts, by snapshot."""
+        return self.snapshots.set_index("snapshot")["stores"].rename("hours")
+
+
 class _Bare(Model):
     """Only a model's defaults are needed: how to read a table and compare its periods."""
 
     build = cost = outputs = None  # type: ignore[assignment]
 
 
-def aggregate(frame: Any, n_periods: int | None = None, method: str = "ward", **options: Any) -> Aggregation:
-    """Choose representative periods of some series, comparing each column relative to its peak.
+@overload
+def aggregate(frame: Any, *, method: Literal["segments"], **options: Any) -> Segmentation: ...
+@overload
+def aggregate(frame: Any, n_periods: int | None = None, method: str = "ward", **options: Any) -> Aggregation: ...
+def aggregate(
+    frame: Any, n_periods: int | None = None, method: str = "ward", **options: Any
+) -> Aggregation | Segmentation:
+    """Choose representative periods or segments of some series, comparing each column relative to its peak.
 
     Args:
         frame: A pandas or xarray object with a row for each step, or the path of such a table.
-        n_periods: How many.
+        n_periods: How many periods.
         method, options: As under [[aggregation]] in a study, with one value each.
 
     Raises:
@@ -78,6 +105,21 @@ def aggregate(frame: Any, n_periods: int | None = None, method: str = "ward", **
         raise InputError(f"{method!r} needs a model. Run it in a study, and use `repsweep export --periods`.")
     else:
         reduction = chosen.reduce(aggregator)
+    return _as_segments(inputs, reduction) if isinstance(chosen, Segments) else _as_periods(inputs, reduction)
+
+
+def _series_table(timeline: Timeline, index: pd.Index) -> pd.DataFrame:
+    values = np.hstack([series.values for series in timeline.series.values()])
+    return pd.DataFrame(values, index, [label for series in timeline.series.values() for label in series.labels])
+
+
+def _as_segments(inputs: Inputs, reduction: Reduction) -> Segmentation:
+    assert reduction.lengths is not None
+    snapshots = snapshot_table(reduction.lengths, start_seconds(inputs, reduction.lengths), inputs.step_hours)
+    return Segmentation(snapshots, _series_table(Timeline(inputs, reduction), pd.Index(snapshots["snapshot"])))
+
+
+def _as_periods(inputs: Inputs, reduction: Reduction) -> Aggregation:
     timeline, hours = Timeline(inputs, reduction), reduction.period_steps * inputs.step_hours
     numbers = pd.RangeIndex(1, len(reduction.sources) + 1, name="period")
     steps = pd.MultiIndex.from_product([numbers, pd.RangeIndex(1, len(timeline.periods[0]) + 1, name="step")])
@@ -87,10 +129,9 @@ def aggregate(frame: Any, n_periods: int | None = None, method: str = "ward", **
         "start": starts if inputs.start is None else pd.Timestamp(inputs.start) + pd.to_timedelta(starts, "h"),
         "weight": reduction.weights,
     }
-    values = np.hstack([series.values for series in timeline.series.values()])
     return Aggregation(
         pd.DataFrame(periods, numbers),
-        pd.DataFrame(values, steps, [label for series in timeline.series.values() for label in series.labels]),
+        _series_table(timeline, steps),
         pd.Series(timeline.duration, steps, name="hours"),
         day_map(reduction.sources, reduction.weights, reduction.period_map, hours),
     )

@@ -105,7 +105,7 @@ class CaseGraph:
         ]
         revisions += follow_up.revisions
         for position, timeline in follow_up.timelines.items():
-            description = describe_timeline(layout, timeline.reduction, timeline.aggregator.inputs)
+            description = describe_timeline(layout, timeline)
             revisions += [(name, position, row) for name, row in description.items()]
             for column in self.columns:
                 if self._awaited[column] and self.timeline_of(column) == position:

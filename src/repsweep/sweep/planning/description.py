@@ -1,11 +1,13 @@
-"""What a store says of each timeline apart from its cases: its periods, and its error in the inputs."""
+"""What a store says of each timeline apart from its cases: its periods or segments, and its error in the inputs."""
 
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from repsweep.aggregation.methods import Segments
 from repsweep.aggregation.reduction import Reduction
+from repsweep.aggregation.segments import start_seconds
 from repsweep.data.inputs import Inputs
 from repsweep.store.layout import Fixed, Layout
 from repsweep.sweep.context import PlannedTimeline
@@ -21,6 +23,7 @@ class _Array(NamedTuple):
 
     dim: str
     blank: float
+    unit: str = ""
 
 
 _ARRAYS = {
@@ -29,18 +32,26 @@ _ARRAYS = {
     "period_map": _Array("original_period", -1),
     "actual_periods": _Array("", 0),
     "modelled_hours": _Array("", np.nan),
+    "segment_length": _Array("segment", -1),
+    "segment_start": _Array("segment", np.nan, "seconds since 1970-01-01"),
 }
 
 
-def _rows(reduction: Reduction, inputs: Inputs) -> dict[str, np.ndarray]:
-    """Return one timeline's row of each array, without padding."""
-    return {
+def _rows(timeline: PlannedTimeline) -> dict[str, np.ndarray]:
+    """Return a timeline's row of each array that applies to it, without padding."""
+    reduction, inputs = timeline.reduction, timeline.aggregator.inputs
+    rows = {
         "period_source": reduction.sources,
         "period_weight": reduction.weights,
         "period_map": reduction.period_map,
         "actual_periods": np.array([len(reduction.sources)]),
         "modelled_hours": np.array([reduction.n_steps * inputs.step_hours]),
     }
+    if isinstance(timeline.spec.options, Segments):
+        assert reduction.lengths is not None
+        rows["segment_length"] = reduction.lengths
+        rows["segment_start"] = start_seconds(inputs, reduction.lengths)
+    return rows
 
 
 def has_periods(layout: Layout, position: int) -> bool:
@@ -51,7 +62,7 @@ def has_periods(layout: Layout, position: int) -> bool:
 def is_described(layout: Layout, position: int, timeline: PlannedTimeline) -> bool:
     """Return whether a timeline is the one that a store has at some position."""
     reduction, inputs = timeline.reduction, timeline.aggregator.inputs
-    for name, row in _rows(reduction, inputs).items():
+    for name, row in _rows(timeline).items():
         stored = np.ravel(layout.fixed[name].values[position])
         if len(row) > len(stored):
             return False
@@ -81,21 +92,24 @@ def describe_timelines(
         waiting: Those whose periods are still to be chosen. They get only their size.
         size: The number of timelines, those of earlier studies included.
     """
-    rows = {position: _rows(timeline.reduction, timeline.aggregator.inputs) for position, timeline in timelines.items()}
+    rows = {position: _rows(timeline) for position, timeline in timelines.items()}
     n_stored = stored.sizes["timeline"] if stored else 0
     arrays = {}
-    for name, (dim, blank) in _ARRAYS.items():
-        earlier = stored.fixed[name].values.reshape(n_stored, -1) if stored else np.empty((0, 0))
+    for name, (dim, blank, unit) in _ARRAYS.items():
+        earlier = np.empty((0, 0))
+        if stored and name in stored.fixed:
+            earlier = stored.fixed[name].values.reshape(n_stored, -1)
+        own = {position: row[name] for position, row in rows.items() if name in row}
+        if not own and not earlier.size:
+            continue
         room = _MOST_EXTREMES if dim == "period" else 0
-        width = max(
-            earlier.shape[1], *(len(row[name]) + room * (position in waiting) for position, row in rows.items())
-        )
+        width = max([earlier.shape[1], *(len(row) + room * (position in waiting) for position, row in own.items())])
         table = np.tile(padded([], width, blank), (size, 1))
-        table[:n_stored, : earlier.shape[1]] = earlier
-        for position, row in rows.items():
-            table[position] = padded([] if dim and position in waiting else row[name], width, blank)
+        table[: len(earlier), : earlier.shape[1]] = earlier
+        for position, row in own.items():
+            table[position] = padded([] if dim and position in waiting else row, width, blank)
         if dim:
-            arrays[name] = Fixed(("timeline", dim), table, coordinate=False)
+            arrays[name] = Fixed(("timeline", dim), table, unit, coordinate=False)
         else:
             arrays[name] = Fixed(("timeline",), table[:, 0], coordinate=False)
     return arrays | _input_errors(stored, timelines, waiting, size)
@@ -120,11 +134,11 @@ def _input_errors(
     }
 
 
-def describe_timeline(layout: Layout, reduction: Reduction, inputs: Inputs) -> dict[str, np.ndarray]:
+def describe_timeline(layout: Layout, timeline: PlannedTimeline) -> dict[str, np.ndarray]:
     """Return one timeline's row of each array. The map comes last, as it says that the others are there."""
-    rows = {"input_error": input_error(reduction, inputs, layout.labels("input"))}
-    for name, row in _rows(reduction, inputs).items():
-        dim, blank = _ARRAYS[name]
+    rows = {"input_error": input_error(timeline.reduction, timeline.aggregator.inputs, layout.labels("input"))}
+    for name, row in _rows(timeline).items():
+        dim, blank, _ = _ARRAYS[name]
         rows[name] = padded(row, layout.sizes[dim], blank) if dim else row[0]
     rows["period_map"] = rows.pop("period_map")
     return rows

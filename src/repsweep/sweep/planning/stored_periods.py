@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from repsweep.aggregation.methods import KMeans, KMedoids, Tsam, Ward
+from repsweep.aggregation.methods import KMeans, KMedoids, Segments, Tsam, Ward
+from repsweep.aggregation.segments import segment_reduction
 from repsweep.store.layout import Layout
 from repsweep.sweep.context import PlannedTimeline
+from repsweep.sweep.coordinates import unpadded
 from repsweep.sweep.planning.description import distance_to_stored, has_periods, is_described
 from repsweep.sweep.planning.resume import refusal
 
@@ -47,6 +49,8 @@ def keep_stored_periods(
 def _with_stored_periods(stored: Layout, position: int, timeline: PlannedTimeline) -> PlannedTimeline | None:
     """Rebuild a timeline from its stored periods, if its method is one whose periods say all."""
     options, aggregator = timeline.spec.options, timeline.aggregator
+    if isinstance(options, Segments):
+        return timeline._replace(reduction=segment_reduction(unpadded(stored.fixed["segment_length"].values[position])))
     if not isinstance(options, Ward | KMeans | KMedoids):
         return None
     sources = stored.fixed["period_source"].values[position]
