@@ -1,8 +1,9 @@
-"""Time and size of the report for 27 scenarios × 200 timelines, and for ten times as many cases.
+"""Time and size of the report for the paper's study, 27 scenarios × 241 timelines, and for ten times as many cases.
 
     python benchmarks/report.py
 
-The stores have the Europe model's layout and made-up numbers, as nothing here depends on their values.
+Nothing is solved. The stores have the layout of `examples/paper.toml`, which needs the data set `europe8`, and made-up
+numbers. Those are as long as real ones in the page, and count in every region, so the size errs on the large side.
 """
 
 import subprocess
@@ -14,30 +15,33 @@ from pathlib import Path
 import numpy as np
 
 import repsweep
-from repsweep.jobs.run import held
 from repsweep.status import Status
+from repsweep.store.writer import Store
+from repsweep.sweep.planning.plan import make_plan
 
 
 def make_store(folder: Path, n_wind_costs: int) -> None:
     ensemble = {"wind_cost": list(range(800, 800 + n_wind_costs)), "solar_cost": [3, 6, 9], "battery_cost": [1, 2, 3]}
     tables = {
-        "model": {"name": "europe"},
+        "model": {"name": "europe", "data": "europe8"},
         "ensemble": ensemble,
-        "aggregation": {"method": "ward", "n_periods": range(1, 201)},
+        "aggregation": [
+            {"method": "ward", "n_periods": range(1, 201)},
+            {"method": "ward", "period_hours": 120, "n_periods": range(1, 41)},
+        ],
     }
     random = np.random.default_rng(0)
-    with held(repsweep.Study(tables), folder) as run_state:
-        layout = run_state.graph.plan.layout
-        sizes, days = layout.sizes, layout.labels("n_periods")
-        for key in run_state.graph.cases():
-            spread = (days[key.column] or 1e9) ** -0.5
-            numbers = {
-                name: 10 * random.lognormal(0, spread, [sizes[dim] for dim in variable.dims])
-                for name, variable in layout.stages[key.stage].results.items()
-            }
-            record = {"status": Status.OPTIMAL, "solver": "none", "solve_seconds": (days[key.column] or 1000) / 100}
-            run_state.store.put(key.stage, key.cell, numbers | record)
-        run_state.store.flush()
+    layout = make_plan(repsweep.Study(tables), folder).layout
+    store, sizes, hours = Store(folder, layout), layout.sizes, layout.labels("modelled_hours")
+    for scenario, timeline in np.ndindex(sizes["scenario"], sizes["timeline"]):
+        spread = 3 * (hours[timeline] ** -0.5 - max(hours) ** -0.5)
+        numbers = {
+            name: 10 * random.lognormal(0, spread, [sizes[dim] for dim in variable.dims])
+            for name, variable in layout.stages[""].results.items()
+        }
+        record = {"status": Status.OPTIMAL, "solver": "none", "solve_seconds": hours[timeline] / 1000}
+        store.put("", (scenario, timeline), numbers | record)
+    store.flush()
 
 
 def main() -> None:
@@ -47,7 +51,7 @@ def main() -> None:
             start = time.monotonic()
             subprocess.run([sys.executable, "-m", "repsweep", "report", folder], check=True, capture_output=True)
             seconds, megabytes = time.monotonic() - start, (folder / "report.html").stat().st_size / 1e6
-            print(f"{9 * n_wind_costs} scenarios × 200 timelines: {seconds:.1f} s with figures, {megabytes:.1f} MB")
+            print(f"{9 * n_wind_costs} scenarios × 241 timelines: {seconds:.1f} s with figures, {megabytes:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from support.stores import europe_plan, fill, planned
 from support.studies import toy_study
 
 from repsweep import InputError, Study, analysis
-from repsweep.analysis.tables import in_words
+from repsweep.analysis.tables import summary_tables
 from repsweep.status import Status
 from repsweep.sweep.planning.plan import make_plan
 
@@ -56,7 +56,7 @@ def test_a_selection_cannot_change_the_reference_unseen(tmp_path):
     kept = results.isel(timeline=(results.n_periods > 2) | (results.method == "benchmark"))
     table = analysis.summary(kept, more_than_days=0)
     assert (table.loc["cost"].max_deviation, table.columns.name) == (pytest.approx(0.2), None)
-    assert in_words(analysis.summary(kept, 0.05))[1]["ward, 24 h periods"][0][1:3] == ["none tried", "not reached by 6"]
+    assert summary_tables(analysis.summary(kept, 0.05))[0].body[0][1:3] == ["none tried", "not reached by 6"]
     named = analysis.days_needed(results.sel(period_hours=24), reference={"n_periods": 6})
     assert "against ward, 24 h periods, n_periods=6" in named.to_string()
 

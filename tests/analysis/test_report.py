@@ -1,16 +1,20 @@
-import base64
 import csv
-import re
+import tomllib
 
 import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from playwright.sync_api import expect
 from support.stores import fill, planned
 
 from repsweep import analysis
+from repsweep.analysis import report
 from repsweep.analysis.export import write_csv, write_netcdf
+from repsweep.analysis.labels import as_results
 from repsweep.analysis.report import write_report
+from repsweep.analysis.report.figures import _drawn, _error_plots, _source_plots, save_figures
 from repsweep.status import Status
 
 NAMES = ["NO", "NA", "001", "Île-de-France", "=1+1", "<b>x</b>", "a/b", "$x^$"]
@@ -31,20 +35,105 @@ def results(tmp_path_factory):
     return fill(planned(tmp_path_factory.mktemp("run"), load=load, n_periods=[1, 2, 4], ensemble=ensemble), case)
 
 
+def open_report(page, path):
+    page.goto(path.as_uri())
+    page.wait_for_selector("#charts[aria-busy=false]", timeout=120_000)
+
+
+def hover_label(page, target):
+    """Point at an element of a chart, and return the lines of the label that appears."""
+    target.scroll_into_view_if_needed()
+    page.mouse.move(0, 0)
+    page.wait_for_selector(".hovertext", state="detached")
+    box = target.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2 - 1)
+    page.wait_for_selector(".hovertext")
+    return page.locator(".hovertext .line").all_text_contents()
+
+
 def test_the_report_in_a_browser(results, tmp_path, page):
-    write_report(results, tmp_path / "report.html", figures=tmp_path / "figures")
-    page.goto((tmp_path / "report.html").as_uri())
+    """Errors are price / 10 / n_periods, so at worst 30, 15 and 7.5 %. Two timelines lack cases."""
+    located = results.assign(
+        region_longitude=("region", np.linspace(8, 16, len(NAMES))),
+        region_latitude=("region", np.linspace(46, 38, len(NAMES))),
+    )
+    write_report(located, tmp_path / "report.html")
+    open_report(page, tmp_path / "report.html")
+    assert page.inner_text("#headline") == "Use 4 Ward days\n250 times faster"
+    assert "within 10\xa0% of the benchmark in all 6 scenarios" in page.inner_text("#verdict")
+    assert page.locator(".error-row output").first.inner_text() == "+2.5 to +7.5\xa0%"
+    assert tomllib.loads(page.text_content("#study-table"))["aggregation"][0]["n_periods"] == 4
     text = page.inner_text("body")
-    assert "With 4 days (ward, 24 h periods, n_periods=4), cost is at most 7.5 % away from the benchmark." in text
     assert "4 of 24 cases have no result (3 pending, 1 crashed)" in text
     assert "it went <wrong>" in text
-    assert page.locator("script, b").count() == 0
-    widths = dict(page.eval_on_selector_all("img", "images => images.map(i => [i.alt, i.naturalWidth])"))
-    assert {"cost", "total plant", "regional plant", "solve time", "sources cost", "calendar"} <= widths.keys()
-    assert min(widths.values()) > 0
+
+    last_dot = page.locator("#totals figure").first.locator(".trace").nth(1).locator(".point").last
+    assert hover_label(page, last_dot)[1] == "4 Ward days"
+    assert hover_label(page, last_dot)[2].startswith("price=3, trouble=")
+    circle = page.locator("#maps .point").nth(NAMES.index("<b>x</b>"))
+    assert hover_label(page, circle)[:3] == ["<b>x</b>: +7.5 %", "1.1 against 1 GW", "4 Ward days"]
+    assert sorted(page.locator("#heat-maps .ytick").all_text_contents()) == sorted(NAMES)
+    page.select_option("#timeline", label="2 Ward days")
+    expect(page.locator("#maps figcaption small")).to_have_text("2 Ward days")
+
+    page.fill("#tolerance", "5")
+    assert page.inner_text("#headline") == "No timeline is good enough\nThe closest is 4 Ward days"
+    assert 'storage = "linked"' in page.inner_text("#next")
+    assert page.locator(".error-row.beyond").count() == 3
+    expect(page.locator("#trade-off .annotation").first).to_have_text("within 5 %", timeout=60_000)
+    page.locator("#slider").press("End")
+    assert (page.input_value("#tolerance"), page.locator(".error-row.beyond").count()) == ("50", 0)
+    page.locator(".legend button").first.click()
+    expect(page.locator("#totals .point")).to_have_count(0, timeout=60_000)
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360", timeout=60_000)
+    assert page.locator("b, body script:not([type]):not(:last-of-type)").count() == 0
+    assert min(page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")) > 0
     assert page.foreign_requests == page.errors == []
-    saved = {path.name: path.read_bytes()[:5] for path in (tmp_path / "figures").glob("cost.*")}
+
+
+def test_the_page_and_python_give_the_same_advice(tmp_path, page, monkeypatch):
+    # The answer needs no charts, and drawing them would take most of the time.
+    monkeypatch.setattr("plotly.offline.get_plotlyjs", lambda: "")
+    monkeypatch.setattr(report, "_plotly", report._plotly.__wrapped__)
+    monkeypatch.setattr(report, "embedded_figures", lambda *_: {})
+    random = np.random.default_rng(1)
+
+    def case(p, t):
+        spread = 0.4 / t["n_periods"] if t["n_periods"] else 0
+        return {"cost": 1 + random.normal(0, spread / 4), "capacity": random.lognormal(0, spread, (1, 2))}
+
+    load = dict.fromkeys("ab", np.repeat(np.arange(1.0, 11), 24))
+    aggregation = {"method": ["ward", "kmeans"], "n_periods": list(range(1, 9))}
+    results = fill(planned(tmp_path, load=load, ensemble={"price": [1, 2]}, aggregation=aggregation), case)
+    write_report(results, tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    answers = set()
+    for quantities in (["cost", "plant"], ["cost", "plant", "regional_plant"], ["cost"]):
+        for name in ("plant", "regional_plant"):
+            page.set_checked(f"[name={name}]", name in quantities)
+        for percent in (1, 4, 12, 30):
+            page.fill("#tolerance", str(percent))
+            advice = analysis.recommend(results, percent / 100, quantities=quantities)
+            headline = page.inner_text("#headline").splitlines()
+            assert headline[0 if advice.timeline else 1] in advice.sentences[0]
+            answers.add(headline[0])
+    assert len(answers) > 4
+
+
+def test_the_static_figures_are_saved_and_no_legend_covers_data(results, tmp_path):
+    for name, figure in _drawn(_error_plots(results, None, None) | _source_plots(results, None)):
+        figure.draw_without_rendering()
+        (ax,) = figure.axes
+        if ax.get_legend():
+            legend = ax.get_legend().get_window_extent()
+            assert 0 <= legend.y0 < legend.y1 <= ax.xaxis.label.get_window_extent().y0, name
+            assert legend.x1 <= figure.bbox.x1, name
+    save_figures(as_results(results.sel(price=3, trouble="=2+2", n_periods=[0, 2])), tmp_path, None, None)
+    saved = {path.name: path.read_bytes()[:5] for path in tmp_path.glob("cost.*")}
     assert saved == {"cost.svg": b"<?xml", "cost.pdf": b"%PDF-", "cost.png": b"\x89PNG\r"}
+    assert {"total_plant", "regional_plant", "solve_time", "calendar"} <= {path.stem for path in tmp_path.iterdir()}
 
 
 def test_the_figure_shows_the_ratios(results):
@@ -63,13 +152,11 @@ def test_a_run_with_nothing_solved_still_has_a_report(tmp_path, n_periods):
     assert "No reduced timeline can be compared with the benchmark yet." in (tmp_path / "report.html").read_text()
 
 
-def test_every_figure_names_a_reference_that_is_not_the_benchmark(results, tmp_path):
-    write_report(results, tmp_path / "report.html", reference={"n_periods": 4})
-    images = dict(
-        re.findall(r'alt="(.*?)" src="data:image/svg\+xml;base64,(.*?)"', (tmp_path / "report.html").read_text())
-    )
-    for name in images.keys() - {"calendar", "variance of result", "variance of deviation"}:
-        assert "n_periods=4" in base64.b64decode(images[name]).decode(), name
+def test_every_figure_names_a_reference_that_is_not_the_benchmark(results):
+    reference = {"n_periods": 4}
+    figures = dict(_drawn(_error_plots(results, reference, None) | _source_plots(results, reference)))
+    for name in figures.keys() - {"calendar", "variance_of_result", "variance_of_deviation"}:
+        assert any("4 Ward days" in text.get_text() for text in figures[name].findobj(Text)), name
 
 
 def test_csv_keeps_names_as_text_and_failed_cases_as_a_status(results, tmp_path):

@@ -29,7 +29,7 @@ def test_the_demo_ends_with_the_table_and_the_report(demo):
         assert text in done.stdout
     assert "\x1b" not in done.stderr
     assert "Warning" not in done.stderr
-    assert "Figure 3. Regional capacity" in (folder / "runs/demo/report.html").read_text()
+    assert "Wind capacity by region" in (folder / "runs/demo/report.html").read_text()
     assert set(open_results(folder / "runs/demo").solver.values.ravel()) == {"builtin"}
 
 

@@ -51,13 +51,14 @@ def test_the_page(live, page):
     assert "Segmentation fault" in page.inner_text("details pre")
 
     grid = page.locator("#grids canvas")
-    grid.hover(position={"x": 5, "y": 30})
-    assert page.inner_text("#tip") == "ward, 24 h periods, n_periods=1\ntrouble=<img src=x>\noptimal"
+    assert grid.get_attribute("aria-label") == "Designs. Rows: Scenario: trouble. Columns: Timeline."
+    grid.hover(position={"x": 110, "y": 50})
+    assert page.inner_text("#tip") == "1 Ward day\ntrouble=<img src=x>\nsolved"
     with page.expect_response(re.compile("quantity=regional_plant")):
         page.select_option("#quantity", "regional_plant")
     page.wait_for_timeout(300)
     page.locator("#chart").hover(position={"x": 70, "y": 345})
-    assert page.inner_text("#tip").startswith("-75.00 % <b>x</b>\nward, 24 h periods, n_periods=1")
+    assert page.inner_text("#tip").startswith("−75.00 % <b>x</b>\n1 Ward day")
     assert page.locator("img, b").count() == 0
     page.screenshot(path=live[2] / "sweep.png")
 

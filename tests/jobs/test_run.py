@@ -275,8 +275,8 @@ def test_a_regional_band_and_the_report_of_every_stage(tmp_path):
     assert flat.regional_plant_band.values == pytest.approx(np.array([[0, 0], [0.15, 0.3]]), abs=1e-5)
     assert flat.regional_plant_outside.sel(n_periods=1).values.tolist() == [1, 0]
     page = (tmp_path / "run" / "report.html").read_text()
-    assert "at 2 days: the errors in plant and regional plant lie inside it" in page
-    assert 'alt="regret"' in page
+    assert "With 2 Ward days, the errors in plant capacity and plant capacity by region lie inside it" in page
+    assert "Operated on the full series, the designs of 2 Ward days serve all demand" in page
 
 
 def test_gurobi_keeps_to_its_tokens(tmp_path):

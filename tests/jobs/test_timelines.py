@@ -131,7 +131,7 @@ def test_weather_years_and_odd_names_from_pandas_to_the_report(tmp_path, client)
     assert analysis.rank_methods(results)["rank"].max() > 1
     write_report(results, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "kmeans" in page
+    assert "k-means" in page
     assert "<b>x</b>" not in page
     write_csv(results, tmp_path / "all.csv")
     written = set(pd.read_csv(tmp_path / "all.csv", dtype=str, keep_default_na=False).region)

@@ -1,10 +1,11 @@
-"""From a run's Dataset to tables, figures and the report. Nothing here solves.
+"""From a run's Dataset to advice, tables, figures and the report. Nothing here solves.
 
 Functions that compare take two optional arguments. `reference` names the timeline to compare with, as in
 `{"n_periods": 100}`; by default it is the benchmark or, in a run without one, the longest timeline.
 `thresholds` says, by quantity, from where a region counts, as in `{"wind": 0.4}`.
 """
 
+from repsweep.analysis.advice import recommend
 from repsweep.analysis.comparison import by_timeline, mape, rank_methods
 from repsweep.analysis.deviations import deviation, envelope
 from repsweep.analysis.figures.errors import plot_deviation, plot_regional, plot_regret, plot_solve_time
@@ -35,6 +36,7 @@ __all__ = [
     "plot_solve_time",
     "plot_variance",
     "rank_methods",
+    "recommend",
     "summary",
     "variance_shares",
 ]

@@ -10,17 +10,19 @@ import xarray as xr
 
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.labels import Selector, as_results, days, families, find_reference, timeline_names
-from repsweep.analysis.quantities import arbitrary, relative, shown
+from repsweep.analysis.quantities import arbitrary, relative, shown, totals_of
 from repsweep.analysis.tables import naming_reference
 from repsweep.errors import InputError, suggest
 
 _NONE = 1e-5
 """A technology under this share of the largest counts as not built."""
+_NEAR = 1.15
+"""A timeline stands for sizes within this factor of its own."""
 _STAGES = {"totals": "", "redispatch": "redispatch"}
 
 
 def _output(results: xr.Dataset, name: str, also: Sequence[str] = ()) -> xr.DataArray:
-    """An output with labels, summed over regions."""
+    """Return an output that has labels, summed over regions. `also` lists other valid names, for the error."""
     known = [str(key) for key, array in results.data_vars.items() if array.ndim > 2 and array.dims[0] == "scenario"]
     if name not in known:
         raise InputError(f"There is no output {name!r} with labels. {suggest(name, [*known, *also])}")
@@ -29,7 +31,7 @@ def _output(results: xr.Dataset, name: str, also: Sequence[str] = ()) -> xr.Data
 
 
 def by_timeline(results: xr.Dataset, of: str = "totals") -> pd.DataFrame:
-    """A table with a column for each timeline. With several scenarios it holds their mean: select one first.
+    """Tabulate results with a column for each timeline, as the mean over the scenarios.
 
     Args:
         results: From `open_results`.
@@ -68,14 +70,14 @@ def mape(
     *,
     reference: Selector = None,
 ) -> xr.DataArray:
-    """The mean over technologies of the absolute deviation of their totals, as a fraction.
+    """Compute the mean absolute deviation of the technologies' totals, as a fraction.
 
     Args:
         results: From `open_results`.
         of: An output by technology, such as "capacity" or "energy".
         technologies: Each is a name, a pattern or a list of those, whose matches are added up first. One that
             neither case builds then counts as no error. By default: all that either case builds, except
-            sizes that are arbitrary.
+            capacities that are arbitrary.
         reference: As for `deviation`.
 
     Returns:
@@ -86,26 +88,35 @@ def mape(
     if array.dims[2:] != ("technology",):
         raise InputError(f"The output {of!r} is not by technology. Use one that is, such as 'capacity'.")
     labels, values = array["technology"].to_numpy().tolist(), np.nan_to_num(array.to_numpy())
-    free = arbitrary(results) if of == "capacity" else []
-    groups = [[at] for at, label in enumerate(labels) if label not in free] if technologies is None else []
-    for given in technologies or ():
-        keys = [given] if isinstance(given, str) else given
-        for key in [key for key in keys if not any(label == key or fnmatchcase(label, key) for label in labels)]:
-            raise InputError(f"There is no technology {key!r}. {suggest(key, labels)}")
-        groups.append([at for at, label in enumerate(labels) if any(label == k or fnmatchcase(label, k) for k in keys)])
+    if technologies is None:
+        free = arbitrary(results) if of == "capacity" else []
+        groups = [[position] for position, label in enumerate(labels) if label not in free]
+    else:
+        groups = [_matching([group] if isinstance(group, str) else group, labels) for group in technologies]
     totals = np.stack([values[:, :, group].sum(axis=2) for group in groups], axis=2)
-    positions, zero = find_reference(results, reference).positions, _NONE * abs(totals).max(initial=0)
+    positions = find_reference(results, reference).positions
+    zero = _NONE * abs(totals).max(initial=0)
     errors = abs(relative(totals, totals[:, positions], zero))
-    counts = (
-        ((abs(totals) > zero) | (abs(totals[:, positions]) > zero)).sum(axis=2) if technologies is None else len(groups)
-    )
+    built_in_either = (abs(totals) > zero) | (abs(totals[:, positions]) > zero)
+    n_counted = built_in_either.sum(axis=2) if technologies is None else len(groups)
     solved = results["cost"].notnull().to_numpy()
-    mean = np.where(solved & solved[:, positions], errors.sum(axis=2) / np.maximum(counts, 1), np.nan)
+    mean = np.where(solved & solved[:, positions], errors.sum(axis=2) / np.maximum(n_counted, 1), np.nan)
     return results["cost"].copy(data=mean).rename(f"{of}_mape").assign_attrs(units="1")
 
 
+def _matching(patterns: Sequence[str], technologies: list[str]) -> list[int]:
+    """Return the positions of the technologies that any of these names or patterns matches."""
+    positions = set()
+    for pattern in patterns:
+        matches = [n for n, name in enumerate(technologies) if name == pattern or fnmatchcase(name, pattern)]
+        if not matches:
+            raise InputError(f"There is no technology {pattern!r}. {suggest(pattern, technologies)}")
+        positions.update(matches)
+    return sorted(positions)
+
+
 def rank_methods(results: xr.Dataset, *, reference: Selector = None) -> pd.DataFrame:
-    """Families of timelines in the order of their error, at each size that at least two of them have.
+    """Rank the families of timelines by their error, at each size that at least two of them have.
 
     Extreme periods make a timeline a little longer than was asked for. So between two sizes that a family has,
     its error is interpolated on the logarithm of the days, and one within 15 % of a size counts for it.
@@ -116,29 +127,27 @@ def rank_methods(results: xr.Dataset, *, reference: Selector = None) -> pd.DataF
     """
     results = as_results(results)
     deviations, size = shown(results, deviation(results, reference=reference)), days(results)
-    cost = worst(deviations["cost"])
-    sizes = np.array(
-        [worst(array) for name, array in deviations.data_vars.items() if array.ndim == 2 and name != "cost"]
-    )
-    totals = np.nansum(sizes, axis=0) / np.isfinite(sizes).sum(axis=0).clip(1) if sizes.size else cost
-    positions = deviations.attrs["reference_positions"]
-    complete = ~(results["in_study"].to_numpy() & deviations["cost"].isnull().to_numpy()).any(axis=0) & np.isfinite(
-        cost
-    )
-    groups = {name: own[complete[own]] for name, own in families(results, positions).items() if complete[own].any()}
-    asked = (results["n_periods"] * results["period_hours"] / 24).to_numpy()
+    cost_error = worst(deviations["cost"])
+    errors = np.array([worst(deviations[name]) for name in totals_of(deviations)[1:]])
+    mean_error = np.nansum(errors, axis=0) / np.isfinite(errors).sum(axis=0).clip(1) if errors.size else cost_error
+    lacks_cases = (results["in_study"].to_numpy() & deviations["cost"].isnull().to_numpy()).any(axis=0)
+    complete = ~lacks_cases & np.isfinite(cost_error)
+    groups = families(results, but=[*deviations.attrs["reference_positions"], *np.flatnonzero(~complete)])
+    days_asked = (results["n_periods"] * results["period_hours"] / 24).to_numpy()
+    sizes = {days_asked[timeline] or size[timeline] for members in groups.values() for timeline in members}
+
     rows = []
-    for at in np.unique([asked[t] or size[t] for own in groups.values() for t in own]).tolist():
-        found = [
-            (name, _between(at, size[own], cost[own]), _between(at, size[own], totals[own]))
-            for name, own in groups.items()
-            if size[own[0]] / 1.15 <= at <= size[own[-1]] * 1.15
-        ]
-        if len(found) > 1:
-            ranked = sorted(found, key=lambda row: row[2])
-            rows += [(at, name, rank, *errors) for rank, (name, *errors) in enumerate(ranked, 1)]
+    for n_days in sorted(sizes):
+        entries = []
+        for family, members in groups.items():
+            if size[members[0]] / _NEAR <= n_days <= size[members[-1]] * _NEAR:
+                cost, totals = (_interpolate(n_days, size[members], e[members]) for e in (cost_error, mean_error))
+                entries.append((family, cost, totals))
+        if len(entries) > 1:
+            entries.sort(key=lambda entry: entry[2])
+            rows += [(n_days, family, rank, cost, totals) for rank, (family, cost, totals) in enumerate(entries, 1)]
     return naming_reference(pd.DataFrame(rows, columns=["days", "timelines", "rank", "cost", "totals"]), deviations)
 
 
-def _between(size: float, sizes: np.ndarray, errors: np.ndarray) -> float:
+def _interpolate(size: float, sizes: np.ndarray, errors: np.ndarray) -> float:
     return float(np.interp(np.log(size), np.log(sizes), errors))

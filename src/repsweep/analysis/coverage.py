@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from repsweep.analysis.labels import coordinates, scenario_names, timeline_names
+from repsweep.analysis.labels import SIZE_OPTIONS, coordinates, scenario_names, timeline_names
 from repsweep.status import Status
 from repsweep.store.layout import SYNTHETIC_NOTICE
 
@@ -25,17 +25,18 @@ class Failure(NamedTuple):
 
 
 def stages(results: xr.Dataset) -> dict[str, str]:
-    """Each stage of the run, with what stands before the names of its arrays."""
+    """Return each stage of the run with the prefix of its arrays, such as "redispatch_"."""
     prefixes = {name: f"{name}_" if name else "" for name in json.loads(results.attrs["stages"])}
     return {name: prefix for name, prefix in prefixes.items() if f"{prefix}status" in results}
 
 
 def counts(results: xr.Dataset) -> dict[str, int]:
-    """The study's cases by status."""
-    found: Counter[int] = Counter()
+    """Count the study's cases by status."""
+    by_status: Counter[int] = Counter()
     for prefix in stages(results).values():
-        found.update(results[f"{prefix}status"].to_numpy()[results[f"{prefix}in_study"].to_numpy()].tolist())
-    return {Status(number).label: count for number, count in sorted(found.items())}
+        status, in_study = results[f"{prefix}status"].to_numpy(), results[f"{prefix}in_study"].to_numpy()
+        by_status.update(status[in_study].tolist())
+    return {Status(number).label: count for number, count in sorted(by_status.items())}
 
 
 class CaseNames:
@@ -52,11 +53,11 @@ class CaseNames:
         return self._names[dim]
 
     def rows(self, stage: str) -> list[str]:
-        """The name of each position along a stage's first dimension."""
+        """Name each position along a stage's first dimension."""
         return self._along(stage, 0)
 
     def columns(self, stage: str) -> list[str]:
-        """The same along its second."""
+        """Name each position along a stage's second dimension."""
         return self._along(stage, 1)
 
     def __call__(self, stage: str, row: int, column: int) -> str:
@@ -64,13 +65,14 @@ class CaseNames:
 
 
 def failures(results: xr.Dataset) -> list[Failure]:
-    """The study's failed cases."""
-    found, names = [], CaseNames(results)
+    """List the study's failed cases."""
+    failed, names = [], CaseNames(results)
     for stage, prefix in stages(results).items():
-        status, message, wanted = (results[prefix + name].to_numpy() for name in ("status", "message", "in_study"))
-        for s, c in np.argwhere((status > Status.OPTIMAL) & wanted).tolist():
-            found.append(Failure(stage, s, c, names(stage, s, c), Status(status[s, c]).label, str(message[s, c])))
-    return found
+        status, message, in_study = (results[prefix + name].to_numpy() for name in ("status", "message", "in_study"))
+        for row, column in np.argwhere((status > Status.OPTIMAL) & in_study).tolist():
+            label = Status(status[row, column]).label
+            failed.append(Failure(stage, row, column, names(stage, row, column), label, str(message[row, column])))
+    return failed
 
 
 def _extreme_names(results: xr.Dataset) -> list[str]:
@@ -80,14 +82,13 @@ def _extreme_names(results: xr.Dataset) -> list[str]:
 
 
 def selection_names(results: xr.Dataset) -> list[str]:
-    """Each choice of periods that workers make, in words."""
-    parts = {name.removeprefix("selection_"): values for name, values in coordinates(results, "selection").items()}
-    told = [
-        name for name, values in parts.items() if name == "n_periods" or (name != "method" and len(set(values)) > 1)
-    ]
+    """Name each choice of periods that workers make, by its method, its size and the options that vary."""
+    options = {name.removeprefix("selection_"): values for name, values in coordinates(results, "selection").items()}
+    methods = options.pop("method")
+    named = {name: values for name, values in options.items() if name in SIZE_OPTIONS or len(set(values)) > 1}
     return [
-        ", ".join([method, *(f"{name}={parts[name][at]}" for name in told if parts[name][at])])
-        for at, method in enumerate(parts["method"])
+        ", ".join([method, *(f"{name}={values[selection]}" for name, values in named.items() if values[selection])])
+        for selection, method in enumerate(methods)
     ]
 
 
@@ -105,20 +106,19 @@ _NAMES: dict[str, Callable[[xr.Dataset], list[str]]] = {
 
 
 def notes(results: xr.Dataset) -> list[str]:
-    """What a reader must know of the data, and of the cases that are not in the numbers."""
-    said = [SYNTHETIC_NOTICE] if results.attrs.get("synthetic") else []
-    said += [
-        line
-        for kind in ("data", "selection", "store")
-        for line in results.attrs.get(f"{kind}_notices", "").splitlines()
-    ]
-    if "selection_gap" in results and (gap := np.fmax.reduce(results["selection_gap"].to_numpy(), axis=None)) > 0:
-        said.append(
+    """List what a reader must know of the data, and of the cases that are not in the numbers."""
+    sentences = [SYNTHETIC_NOTICE] if results.attrs.get("synthetic") else []
+    for kind in ("data", "selection", "store"):
+        sentences += results.attrs.get(f"{kind}_notices", "").splitlines()
+    gap = np.fmax.reduce(results["selection_gap"].to_numpy(), axis=None) if "selection_gap" in results else 0
+    if gap > 0:
+        sentences.append(
             f"A choice of periods reached its time limit, and is proven only to within {100 * gap:.2g} % of the best."
         )
     by_status = counts(results)
-    if missing := {label: count for label, count in by_status.items() if label != Status.OPTIMAL.label}:
-        listed = ", ".join(f"{count:,} {label}" for label, count in missing.items())
-        absent, total = sum(missing.values()), sum(by_status.values())
-        said.append(f"{absent:,} of {total:,} cases have no result ({listed}) and are left out.")
-    return said
+    missing = {label: count for label, count in by_status.items() if label != Status.OPTIMAL.label}
+    if missing:
+        reasons = ", ".join(f"{count:,} {label}" for label, count in missing.items())
+        n_missing, n_cases = sum(missing.values()), sum(by_status.values())
+        sentences.append(f"{n_missing:,} of {n_cases:,} cases have no result ({reasons}) and are left out.")
+    return sentences

@@ -1,9 +1,8 @@
-"""Results for other tools: a tidy CSV file, or netCDF."""
+"""Write results for other tools: a tidy CSV file, or netCDF."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +10,15 @@ import xarray as xr
 
 from repsweep.aggregation.segments import snapshot_table
 from repsweep.analysis import coverage
-from repsweep.analysis.labels import coordinates, matching, timeline_names
+from repsweep.analysis.labels import Selector, coordinates, matching, timeline_names
 from repsweep.status import Status
 
 _RECORD = ("solve_seconds", "iterations", "gap", "peak_memory_mb")
+_STATUS_LABELS = np.array([status.label for status in Status])
 
 
 def write_netcdf(results: xr.Dataset, path: Path) -> None:
-    """Everything in the store."""
+    """Write everything in the store to one netCDF file."""
     plain = results.copy()
     for name, variable in results.variables.items():
         if variable.dtype == object and name not in results.xindexes:
@@ -27,67 +27,68 @@ def write_netcdf(results: xr.Dataset, path: Path) -> None:
 
 
 def write_csv(results: xr.Dataset, path: Path) -> None:
-    """A row for each number, with its case, labels and unit. A case without numbers keeps one row, for its status."""
-    stages = {name: own for name, own in json.loads(results.attrs["stages"]).items() if own["rows"] == "scenario"}
-    prefix = coverage.stages(results)
-    arrays = {
-        name: stage
-        for stage, own in stages.items()
-        for name in (*own["results"], *(prefix[stage] + r for r in _RECORD))
-    }
-    case_dims = list(dict.fromkeys(["scenario", *(own["dim"] for own in stages.values())]))
-    label_dims = list(dict.fromkeys(str(dim) for name in arrays for dim in results[name].dims[2:]))
-    along = {dim: {name: _as_text(v) for name, v in coordinates(results, dim).items()} for dim in case_dims}
-    along |= {dim: {dim: _as_text(results[dim].to_numpy())} for dim in label_dims}
-    header = [
-        "data",
-        *(n for dim in case_dims for n in along[dim]),
-        "status",
-        "solver",
-        "variable",
-        *label_dims,
-        "value",
-        "unit",
-    ]
-    labels = np.array([status.label for status in Status])
+    """Write a row for each number, with its case, labels and unit. A case without numbers keeps one, for its status."""
+    stages = {name: stage for name, stage in json.loads(results.attrs["stages"]).items() if stage["rows"] == "scenario"}
+    prefixes = coverage.stages(results)
+    stage_of: dict[str, str] = {}
+    for name, stage in stages.items():
+        stage_of |= dict.fromkeys([*stage["results"], *(prefixes[name] + record for record in _RECORD)], name)
+    case_dims = list(dict.fromkeys(["scenario", *(stage["dim"] for stage in stages.values())]))
+    label_dims = list(dict.fromkeys(str(dim) for name in stage_of for dim in results[name].dims[2:]))
+    labels_along = {dim: {name: _as_text(v) for name, v in coordinates(results, dim).items()} for dim in case_dims}
+    labels_along |= {dim: {dim: _as_text(results[dim].to_numpy())} for dim in label_dims}
+    case_columns = [name for dim in case_dims for name in labels_along[dim]]
+    header = ["data", *case_columns, "status", "solver", "variable", *label_dims, "value", "unit"]
+
     # With a byte-order mark, Excel reads names and units as UTF-8.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         pd.DataFrame(columns=header).to_csv(file, index=False)
-        for name, stage in arrays.items():
-            values, status = results[name].to_numpy(), results[prefix[stage] + "status"].to_numpy()
-            kept = ~np.isnan(values)
+        for name, stage in stage_of.items():
+            values, prefix = results[name].to_numpy(), prefixes[stage]
+            written = ~np.isnan(values)
             if name == stages[stage]["results"][0]:
-                kept |= results[prefix[stage] + "in_study"].to_numpy()
-            at = np.nonzero(kept)
-            columns: dict[str, Any] = {
-                coordinate: column[index]
-                for dim, index in zip(results[name].dims, at, strict=True)
-                for coordinate, column in along[str(dim)].items()
-            }
-            columns |= {
+                written |= results[f"{prefix}in_study"].to_numpy()
+            cells = np.nonzero(written)
+            columns: dict[str, np.ndarray | str] = {
                 "data": _text(results.attrs["data"]),
-                "status": labels[status[at[:2]]],
-                "solver": results[prefix[stage] + "solver"].to_numpy()[at[:2]],
-                "variable": name,
-                "value": values[at],
+                "status": _STATUS_LABELS[results[f"{prefix}status"].to_numpy()[cells[:2]]],
+                "solver": results[f"{prefix}solver"].to_numpy()[cells[:2]],
+                "variable": _text(name),
+                "value": values[cells],
                 "unit": _text(results[name].attrs.get("units", "")),
             }
+            for dim, positions in zip(results[name].dims, cells, strict=True):
+                for coordinate, labels in labels_along[str(dim)].items():
+                    columns.setdefault(coordinate, labels[positions])
             pd.DataFrame(columns).reindex(columns=header).to_csv(file, index=False, header=False)
 
 
-def chosen_periods(results: xr.Dataset, selector: Mapping[str, Any] | None) -> dict[str, tuple[Any, ...]]:
-    """For each timeline that has representative periods, by name: its sources, weights, map and period length."""
-    options, names = coordinates(results, "timeline"), timeline_names(results)
-    found = {}
-    for at in np.flatnonzero(matching(results, selector or {}) & (options["period_hours"] > 0)).tolist():
-        sources, weights, sequence = (results[f"period_{part}"].to_numpy()[at] for part in ("source", "weight", "map"))
-        if sequence[0] >= 0:
-            found[names[at]] = sources, weights, sequence[sequence >= 0], options["period_hours"][at]
-    return found
+class ChosenPeriods(NamedTuple):
+    """A timeline's representative periods, as the store's `period_source`, `period_weight` and `period_map`."""
+
+    sources: np.ndarray
+    weights: np.ndarray
+    period_map: np.ndarray
+    period_hours: float
 
 
-def chosen_segments(results: xr.Dataset, selector: Mapping[str, Any] | None) -> dict[str, pd.DataFrame]:
-    """For each timeline whose segments are chosen, by name: a table in the form of PyPSA's snapshots.csv."""
+def chosen_periods(results: xr.Dataset, selector: Selector) -> dict[str, ChosenPeriods]:
+    """Return the periods of each timeline that has these options and has chosen its periods, by its name."""
+    period_hours, names = results["period_hours"].to_numpy(), timeline_names(results)
+    chosen = {}
+    for timeline in np.flatnonzero(matching(results, selector or {}) & (period_hours > 0)).tolist():
+        sources, weights, period_map = (
+            results[name].to_numpy()[timeline] for name in ("period_source", "period_weight", "period_map")
+        )
+        if period_map[0] >= 0:
+            chosen[names[timeline]] = ChosenPeriods(
+                sources, weights, period_map[period_map >= 0], period_hours[timeline]
+            )
+    return chosen
+
+
+def chosen_segments(results: xr.Dataset, selector: Selector) -> dict[str, pd.DataFrame]:
+    """Return a table in the form of PyPSA's snapshots.csv for each timeline whose segments are chosen, by name."""
     if "segment_length" not in results:
         return {}
     names, tables = timeline_names(results), {}
@@ -101,8 +102,9 @@ def chosen_segments(results: xr.Dataset, selector: Mapping[str, Any] | None) -> 
 
 
 def _text(value: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe stands before it."""
-    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")) else value
+    """Put an apostrophe before text that starts like a formula, which a spreadsheet would otherwise run."""
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    return f"'{value}" if is_formula else value
 
 
 def _as_text(values: np.ndarray) -> np.ndarray:

@@ -1,148 +1,123 @@
-"""What a run shows, in plain sentences made from its numbers."""
-
-from contextlib import suppress
+"""What a run says of one timeline beyond the size of its errors, in sentences made from its numbers."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from repsweep.analysis.comparison import rank_methods
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.flatness import near_optimal
-from repsweep.analysis.labels import (
-    Selector,
-    days,
-    find_reference,
-    mean_solve_seconds,
-    timeline_names,
-    typical_timeline,
-)
-from repsweep.analysis.quantities import REGIONAL, shown
+from repsweep.analysis.formats import capitalised, listed, percent
+from repsweep.analysis.labels import Selector, days, families, find_reference, steps_per_day
+from repsweep.analysis.quantities import shown, totals_of
 from repsweep.analysis.sources import complete_timelines, variance_shares
-from repsweep.analysis.tables import NO_RESULTS, NOT_REACHED, percent
+from repsweep.analysis.titles import price_unit, quantity_titles, timeline_titles
 from repsweep.errors import InputError
 from repsweep.store.layout import BENCHMARK
 
 
-def findings(results: xr.Dataset, table: pd.DataFrame, reference: Selector = None) -> list[str]:
-    """The findings, most important first. `table` is the run's summary."""
-    chosen, deviations = find_reference(results, reference), shown(results, deviation(results, reference=reference))
-    at = typical_timeline(results, but=chosen.positions)
-    if at in chosen.positions or table.empty or table["note"].eq(NO_RESULTS).all():
-        return [f"No reduced timeline can be compared with {chosen.name} yet."]
-    errors = {str(name): worst(array) for name, array in deviations.data_vars.items()}
-    said = _size_of_error(results, errors, at, chosen.name) + _days_needed(table)
-    seconds = mean_solve_seconds(results)
-    if np.isfinite(ratio := seconds[chosen.positions[at]] / seconds[at]):
-        said.append(
-            f"A case takes {seconds[at]:.2g} s with {days(results)[at]:g} days, "
-            f"and {ratio:,.0f} times as long on {chosen.name}."
-        )
-    said += _ranking(results, reference) + regret_in_words(results, at) + _flatness(results, at)
-    if (complete := complete_timelines(results)[at]) not in (-1, *chosen.positions) and np.isfinite(
-        errors["cost"][complete]
-    ):
-        name = max(
-            (name for name in errors if not name.startswith(REGIONAL)),
-            key=lambda name: errors[name][complete],
-        )
-        said.append(
-            f"Even with every period kept, the treatment of storage "
-            f"leaves {name} off by up to {percent(errors[name][complete])}."
-        )
-    with suppress(InputError):
-        shares = variance_shares(results, reference=reference)["cost"].isel(timeline=at)
-        if shares.size > 2 and float(shares[:-1].max()) > 0.5:
-            name = shares["parameter"].item(int(np.argmax(shares.to_numpy())))
-            said.append(f"{percent(float(shares.max()))} of the variance of the error in cost is due to {name} alone.")
-    return said
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
-def _size_of_error(results: xr.Dataset, errors: dict[str, np.ndarray], at: int, reference: str) -> list[str]:
-    known = {name: error[at] for name, error in errors.items() if np.isfinite(error[at])}
-    if "cost" not in known:
-        return []
-    said = [
-        f"With {days(results)[at]:g} days ({timeline_names(results)[at]}), cost is at most "
-        f"{percent(known.pop('cost'))} away from {reference}."
-    ]
-    for opening, regional in (("Totals are off by up to", False), ("Single regions are off by up to", True)):
-        own = sorted((name for name in known if name.startswith(REGIONAL) == regional), key=lambda name: -known[name])
-        if own:
-            said.append(
-                f"{opening} {_listed([f'{percent(known[n])} for {n.removeprefix(REGIONAL)}' for n in own[:5]])}."
-            )
-    return said
-
-
-def _days_needed(table: pd.DataFrame) -> list[str]:
-    said, tolerance = [], f"{100 * table.attrs['tolerance']:g} %"
-    for family, rows in table.groupby("timelines", sort=False):
-        rows = rows.rename(index=lambda name: name.replace(REGIONAL, "regional ", 1))
-        reached = [f"{needed:g} for {name}" for name, needed in rows["days_needed"].dropna().items()]
-        never = rows.index[rows["note"] == NOT_REACHED].tolist()
-        parts = [f"the days needed to stay under {tolerance} are {_listed(reached[:8])}"] if reached else []
-        parts += [f"no number of days tried keeps {_listed(never[:8])} under {tolerance}"] if never else []
-        if parts:
-            said.append(f"With {family}, {'; '.join(parts)}.")
-    return said
-
-
-def _ranking(results: xr.Dataset, reference: Selector) -> list[str]:
-    table = rank_methods(results, reference=reference)
-    if table.empty:
-        return []
-    size = table["days"].iloc[np.argmin(abs(np.log(table["days"] / 25)))]
-    best, worst_one = (table[table["days"] == size].iloc[at] for at in (0, -1))
+def findings(results: xr.Dataset, timeline: int, reference: Selector = None) -> list[str]:
+    """Say whether a timeline's errors matter and where they come from, as far as the run can tell."""
     return [
-        f"At {size:g} days, the totals are nearest with {best['timelines']} (off by {percent(best['totals'])} on "
-        f"average), and furthest with {worst_one['timelines']} ({percent(worst_one['totals'])})."
+        *_flat_optimum(results, timeline),
+        *_storage(results, timeline, reference),
+        *_main_parameter(results, timeline, reference),
+        *_best_method(results, timeline, reference),
     ]
 
 
-def _nearest(results: xr.Dataset, known: np.ndarray, at: int) -> int | None:
-    """The reduced timeline with results that is most like a given one."""
-    candidates = np.flatnonzero(known & (results["method"].to_numpy() != BENCHMARK))
-    distance = abs(np.log(days(results)[candidates] / days(results)[at])) + (candidates != at) * 1e-6
-    return int(candidates[np.argmin(distance)]) if candidates.size else None
-
-
-def regret_in_words(results: xr.Dataset, at: int) -> list[str]:
-    """What the designs of the operated timeline nearest to a given one cost, if there are any."""
-    if (
-        "regret" not in results
-        or (own := _nearest(results, results["regret"].notnull().any("scenario").to_numpy(), at)) is None
-    ):
+def regret_in_words(results: xr.Dataset, timeline: int) -> list[str]:
+    """Say what a timeline's designs cost on the full series, or those of the nearest one that was re-dispatched."""
+    if "regret" not in results:
         return []
-    cases = results[["regret", "unserved_energy", "unserved_hours"]].isel(timeline=own)
-    regret, energy, hours = (float(array.max()) for array in cases.data_vars.values())
-    unit = results["unserved_energy"].attrs["units"]
+    operated = results["regret"].notnull().any("scenario").to_numpy() & (results["method"].to_numpy() != BENCHMARK)
+    if not operated.any():
+        return []
+    if not operated[timeline]:
+        distance = abs(np.log(days(results) / days(results)[timeline]))
+        timeline = int(np.argmin(np.where(operated, distance, np.inf)))
+    return [regret_sentence(results, [timeline], timeline_titles(results)[timeline].full_name)]
+
+
+def regret_sentence(results: xr.Dataset, timelines: list[int], title: str) -> str:
+    """Say what the designs of some timelines cost on the full series at worst, or nothing if none was operated."""
+    if "regret" not in results:
+        return ""
+    regret, energy, hours = (
+        np.fmax.reduce(results[name].to_numpy()[:, timelines], axis=None)
+        for name in ("regret", "unserved_energy", "unserved_hours")
+    )
+    if np.isnan(regret):
+        return ""
+    unit = results["unserved_energy"].attrs.get("units", "")
     unserved = (
         f"leave up to {energy:,.0f} {unit} unserved, in up to {hours:,.0f} hours" if hours else "serve all demand"
     )
+    price = f"{results.attrs['voll']:,g} {price_unit(results['cost'].attrs.get('units', ''))}"
+    return (
+        f"Operated on the full series, the designs of {title} {unserved}. "
+        f"They cost up to {percent(regret)} more than the optimum, with lost load at {price}."
+    )
+
+
+def _flat_optimum(results: xr.Dataset, timeline: int) -> list[str]:
+    if "near_optimal_value" not in results:
+        return []
+    flat, titles = near_optimal(results).isel(timeline=timeline, missing_dims="ignore"), quantity_titles(results)
+    outside, inside = [], []
+    for name, array in flat.data_vars.items():
+        if not str(name).endswith("_outside") or not array.count():
+            continue
+        title = titles[str(name).removesuffix("_outside")]
+        if array.sum():
+            outside.append(f"{title} ({int(array.sum())} of {int(array.count())} explored)")
+        else:
+            inside.append(title)
+    parts = [f"the errors in {listed(inside)} lie inside it, so a flat optimum can explain them"] if inside else []
+    parts += [f"the errors in {listed(outside)} fall outside it: these designs are wrong"] if outside else []
+    band = f"Designs within {100 * flat.attrs['slack']:g} % of the least cost span a range of capacities"
+    return [f"{band}. With {timeline_titles(results)[timeline].full_name}, {'; '.join(parts)}."] if parts else []
+
+
+def _storage(results: xr.Dataset, timeline: int, reference: Selector) -> list[str]:
+    complete = complete_timelines(results)[timeline]
+    if complete in (-1, *find_reference(results, reference).positions):
+        return []
+    deviations = shown(results, deviation(results, reference=reference))
+    errors = {name: worst(deviations[name])[complete] for name in totals_of(deviations)}
+    if np.isnan(errors["cost"]):
+        return []
+    name = max(errors, key=errors.__getitem__)
     return [
-        f"Operated on the full series, the designs of {timeline_names(results)[own]} {unserved}. With lost load at "
-        f"{results.attrs['voll']:,g} per MWh they cost up to {percent(regret)} more than the optimum."
+        f"Even with every period kept, the treatment of storage leaves {quantity_titles(results)[name]} "
+        f"off by up to {percent(errors[name])}."
     ]
 
 
-def _flatness(results: xr.Dataset, at: int) -> list[str]:
-    if "near_optimal_value" not in results:
+def _main_parameter(results: xr.Dataset, timeline: int, reference: Selector) -> list[str]:
+    try:
+        shares = variance_shares(results, reference=reference)["cost"].isel(timeline=timeline)
+    except InputError:
         return []
-    flat = near_optimal(results).isel(timeline=at, missing_dims="ignore")
-    outside, inside = [], []
-    for name, array in flat.data_vars.items():
-        if str(name).endswith("_outside") and (count := int(array.count())):
-            words = str(name).removesuffix("_outside").replace(REGIONAL, "regional ", 1)
-            if beyond := int(array.sum()):
-                outside.append(f"{words} ({beyond} of {count} explored)")
-            else:
-                inside.append(words)
-    parts = [f"the errors in {_listed(inside)} lie inside it, so a flat optimum can explain them"] if inside else []
-    parts += [f"the errors in {_listed(outside)} fall outside it: these designs are wrong"] if outside else []
-    band = f"the range of sizes that cost within {100 * flat.attrs['slack']:g} % of the optimum"
-    return [f"Set against {band}, at {days(results)[at]:g} days: {'; '.join(parts)}."] if parts else []
+    of_parameters = shares.to_numpy()[:-1]
+    if of_parameters.size < 2 or not of_parameters.max() > 0.5:
+        return []
+    name = shares["parameter"].item(int(np.argmax(of_parameters)))
+    return [
+        f"With {timeline_titles(results)[timeline].full_name}, {name} alone explains "
+        f"{percent(of_parameters.max())} of how the error in system cost varies between scenarios."
+    ]
+
+
+def _best_method(results: xr.Dataset, timeline: int, reference: Selector) -> list[str]:
+    ranking = rank_methods(results, reference=reference)
+    if ranking.empty:
+        return []
+    size = ranking["days"].iloc[np.argmin(abs(np.log(ranking["days"] / days(results)[timeline])))]
+    at_size = ranking[ranking["days"] == size]
+    titles = timeline_titles(results)
+    title_of = {name: titles[members[0]].full_family for name, members in families(results).items()}
+    best, last = (
+        f"{percent(row['totals'])} with {title_of[row['timelines']]}" for _, row in at_size.iloc[[0, -1]].iterrows()
+    )
+    steps = f"at {size * steps_per_day(results):,.0f} time steps"
+    return [f"{capitalised(steps)}, the mean error of the totals ranges from {best} to {last}."]

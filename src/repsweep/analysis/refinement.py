@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from repsweep.analysis.coverage import selection_names
+from repsweep.analysis.formats import Table, number, percent
 from repsweep.analysis.labels import scenario_names
-from repsweep.analysis.report_tables import Table, number
-from repsweep.analysis.tables import percent
 from repsweep.store.layout import Reason
 
 _MOST_SELECTIONS = 4

@@ -5,7 +5,7 @@ import xarray as xr
 
 from repsweep.analysis.deviations import deviation
 from repsweep.analysis.labels import Selector, as_results, families, parameters
-from repsweep.analysis.quantities import measure
+from repsweep.analysis.quantities import measure, totals_of
 from repsweep.errors import InputError
 
 _MOST_LEVELS = 12
@@ -13,7 +13,7 @@ _MOST_LEVELS = 12
 
 
 def complete_timelines(results: xr.Dataset) -> np.ndarray:
-    """For each timeline, the one of its family that keeps every period, or -1."""
+    """Return, for each timeline, the position of the one in its family that keeps every period, or -1."""
     weights = results["period_weight"].to_numpy()
     # Steps left over at the end add less than one period's weight.
     whole = results["modelled_hours"] == results["actual_periods"] * results["period_hours"]
@@ -40,23 +40,24 @@ def error_sources(results: xr.Dataset, *, reference: Selector = None) -> xr.Data
     """
     results = as_results(results)
     complete = complete_timelines(results)
-    if not (own := np.flatnonzero(complete >= 0)).size:
+    splittable = np.flatnonzero(complete >= 0)
+    if not splittable.size:
         raise InputError(
             "No timeline keeps every period. Add that count, such as 365 days, to n_periods, and run again."
         )
     deviations = deviation(results, reference=reference)
-    totals = deviations[[name for name, array in deviations.data_vars.items() if array.ndim == 2]]
-    split = totals.isel(timeline=own).assign_coords(source=["periods", "storage"])
+    totals = deviations[totals_of(deviations)]
+    split = totals.isel(timeline=splittable).assign_coords(source=["periods", "storage"])
     for name, array in totals.data_vars.items():
         values = array.to_numpy()
-        storage = np.where(np.isnan(values[:, own]), np.nan, values[:, complete[own]])
-        split[name] = ("source", *array.dims), np.stack([values[:, own] - storage, storage])
+        storage = np.where(np.isnan(values[:, splittable]), np.nan, values[:, complete[splittable]])
+        split[name] = ("source", *array.dims), np.stack([values[:, splittable] - storage, storage])
     del split.attrs["reference_positions"]
     return split
 
 
 def variance_shares(results: xr.Dataset, of: str = "deviation", *, reference: Selector = None) -> xr.Dataset:
-    """Each parameter's share of the variance, over the ensemble, of each total or of its deviation.
+    """Compute each parameter's share of the variance, over the ensemble, of each total or of its deviation.
 
     A sum of one function for each parameter is fitted by least squares: any function of a parameter with
     few values, and a cubic of a sampled one. On a full grid the shares are exactly the first-order Sobol
@@ -77,38 +78,45 @@ def variance_shares(results: xr.Dataset, of: str = "deviation", *, reference: Se
     if of not in ("deviation", "result"):
         raise InputError(f"of = {of!r}: choose 'deviation' or 'result'.")
     results = as_results(results)
-    if not (current := results["in_study"].to_numpy().any(axis=1)).all():
-        results = results.isel(scenario=current)
+    in_study = results["in_study"].to_numpy().any(axis=1)
+    if not in_study.all():
+        results = results.isel(scenario=in_study)
     bases = {name: _basis(values) for name, values in parameters(results).items()}
-    design = np.hstack([np.empty((results.sizes["scenario"], 0)), *bases.values()])
-    if not bases or np.linalg.matrix_rank(design) < design.shape[1]:
+    regressors = np.hstack([np.empty((results.sizes["scenario"], 0)), *bases.values()])
+    if not bases or np.linalg.matrix_rank(regressors) < regressors.shape[1]:
         raise InputError(
             "The ensemble has too few scenarios to tell its parameters apart. Use a grid, or a larger sample."
         )
-    deviations = deviation(results, reference=reference)
-    inverse, ends = np.linalg.pinv(design), np.cumsum([basis.shape[1] for basis in bases.values()])
+    deviations, measured = deviation(results, reference=reference), measure(results)
+    least_squares = np.linalg.pinv(regressors)
+    ends_of_bases = np.cumsum([basis.shape[1] for basis in bases.values()])
     shares = {}
-    for name, quantity in measure(results).items():
-        if not quantity.place:
-            values = (deviations[name] if of == "deviation" else quantity.values).to_numpy()
-            noise = 1e-6 if of == "deviation" else np.maximum(quantity.zero, 1e-7 * abs(values).max(axis=0))
-            centred = values - values.mean(axis=0)
-            variance = (centred**2).mean(axis=0)
-            parts = zip(bases.values(), np.split(inverse @ centred, ends[:-1]), strict=True)
-            explained = [((basis @ weights) * centred).mean(axis=0) for basis, weights in parts]
-            explained.append(np.maximum(variance - sum(explained), 0))
-            scale = np.where(variance <= noise**2, np.inf, variance)
-            shares[name] = ("parameter", "timeline"), np.array(explained) / scale
-    along = results["modelled_hours"].coords
+    for name in totals_of(deviations):
+        if of == "deviation":
+            values, noise = deviations[name].to_numpy(), 1e-6
+        else:
+            values = measured[name].values.to_numpy()
+            noise = np.maximum(measured[name].zero, 1e-7 * abs(values).max(axis=0))
+        centred = values - values.mean(axis=0)
+        variance = (centred**2).mean(axis=0)
+        coefficients = np.split(least_squares @ centred, ends_of_bases[:-1])
+        effects = [basis @ own for basis, own in zip(bases.values(), coefficients, strict=True)]
+        explained = [(effect * centred).mean(axis=0) for effect in effects]
+        explained.append(np.maximum(variance - sum(explained), 0))
+        # Where only the solver's noise varies, every share is 0.
+        shares[name] = ("parameter", "timeline"), np.array(explained) / np.where(variance <= noise**2, np.inf, variance)
     attrs = {"of": of, "reference": deviations.attrs["reference"], "notes": deviations.attrs["notes"]}
-    return xr.Dataset(shares, along, attrs).assign_coords(parameter=[*bases, "interactions"])
+    return xr.Dataset(shares, results["modelled_hours"].coords, attrs).assign_coords(parameter=[*bases, "interactions"])
 
 
 def _basis(values: np.ndarray) -> np.ndarray:
-    values = values.astype(str) if values.dtype.kind == "f" and np.isnan(values).any() else values
-    levels, level = np.unique(values, return_inverse=True)
-    if values.dtype.kind not in "if" or (len(levels) <= _MOST_LEVELS and len(levels) < len(values)) or len(levels) < 4:
-        columns = (level[:, None] == np.arange(1, len(levels))).astype(float)
+    """Return centred regressors for one parameter, by (scenario, regressor): one for each level, or a cubic's three."""
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        values = values.astype(str)  # "Unset" is a level like any other.
+    levels, level_of = np.unique(values, return_inverse=True)
+    is_grid = len(levels) <= _MOST_LEVELS and len(levels) < len(values)
+    if values.dtype.kind not in "if" or is_grid or len(levels) < 4:
+        regressors = (level_of[:, None] == np.arange(1, len(levels))).astype(float)
     else:
-        columns = ((values - values.mean()) / values.std())[:, None] ** np.arange(1, 4)
-    return columns - columns.mean(axis=0)
+        regressors = ((values - values.mean()) / values.std())[:, None] ** np.arange(1, 4)
+    return regressors - regressors.mean(axis=0)

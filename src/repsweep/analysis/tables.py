@@ -1,20 +1,40 @@
 """The error in a few numbers: the paper's Table 2, and how many days are needed."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from repsweep.analysis.deviations import Thresholds, deviation, worst
-from repsweep.analysis.labels import THE_BENCHMARK, Selector, as_results, days, families, mean_solve_seconds
-from repsweep.analysis.quantities import shown
-from repsweep.errors import InputError
+from repsweep.analysis import formats
+from repsweep.analysis.deviations import check_tolerance, deviation, worst
+from repsweep.analysis.formats import Table, percent
+from repsweep.analysis.labels import (
+    THE_BENCHMARK,
+    Selector,
+    as_results,
+    days,
+    families,
+    find_reference,
+    mean_solve_seconds,
+    steps_per_day,
+)
+from repsweep.analysis.quantities import REGIONAL, Thresholds, shown
+from repsweep.analysis.titles import reference_title, timeline_titles
 
 NOT_REACHED = "not reached"
 ONLY_LARGEST = "only the largest tried"
 NO_RESULTS = "no results"
 NO_REGION = "no region counts"
+_COLUMNS = ["timelines", "max_deviation", "days_needed", "solve_seconds", "note"]
+
+
+class Summary(pd.DataFrame):
+    """A DataFrame that a notebook shows in words and percentages. Whatever is derived from it is a plain one."""
+
+    def _repr_html_(self) -> str | None:
+        if list(self.columns) != _COLUMNS or "family_titles" not in self.attrs:
+            return pd.DataFrame(self)._repr_html_()
+        notes = [f"Note: {note}" for note in self.attrs["notes"].splitlines()]
+        return "".join(table.to_html() for table in summary_tables(self)) + formats.paragraphs(notes)
 
 
 def summary(
@@ -26,7 +46,7 @@ def summary(
     reference: Selector = None,
     thresholds: Thresholds = None,
 ) -> pd.DataFrame:
-    """The greatest error of the longer timelines, and the days needed, for each quantity.
+    """Tabulate the greatest error of the longer timelines, and the days needed, for each quantity.
 
     Args:
         results: From `open_results`.
@@ -39,45 +59,57 @@ def summary(
         A row for each quantity and each family of `timelines`, which differ only in length. `max_deviation`
         is NaN if no timeline is long enough. For the other columns see `days_needed`.
     """
-    if not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
-        raise InputError(f"The tolerance is {tolerance!r}. Give a fraction between 0 and 1, such as 0.05 for 5 %.")
-    if not (isinstance(quantile, Real) and 0 < float(quantile) <= 1):
-        raise InputError(f"The quantile is {quantile!r}. Give a share above 0 and at most 1, such as 0.9.")
+    check_tolerance(tolerance, quantile)
     results = as_results(results)
-    every = deviation(results, reference=reference, thresholds=thresholds)
-    deviations = shown(results, every)
+    all_deviations = deviation(results, reference=reference, thresholds=thresholds)
+    deviations = shown(results, all_deviations)
     size, seconds = days(results), mean_solve_seconds(results)
     compared = deviations["cost"].notnull().to_numpy()
-    partial = (results["in_study"].to_numpy() & ~compared).any(axis=0)
+    has_results = np.asarray(compared.any(axis=0))
+    lacks_cases = (results["in_study"].to_numpy() & ~compared).any(axis=0)
     errors = {str(name): (worst(array), worst(array, quantile)) for name, array in deviations.data_vars.items()}
-    rows, longest = [], {}
-    for family, members in families(results, but=deviations.attrs["reference_positions"]).items():
-        longest[family] = float(size[members][compared[:, members].any(axis=0)].max(initial=0))
+    groups = families(results, but=deviations.attrs["reference_positions"])
+
+    rows = []
+    for family, members in groups.items():
         for name, (greatest, judged) in errors.items():
             tried = members[np.isfinite(judged[members])]
-            # A dip below the tolerance counts only if no longer timeline rises above it again.
-            steady = tried[np.flatnonzero(np.append(True, judged[tried] >= tolerance))[-1] :]
+            enough = _steadily_under(tried, judged, tolerance)
             if not tried.size:
-                note = NO_REGION if compared[:, members].any() else NO_RESULTS
+                note = NO_REGION if has_results[members].any() else NO_RESULTS
             else:
-                note = NOT_REACHED if not steady.size else ONLY_LARGEST if steady.size == 1 else ""
-            if steady.size and partial[members[size[members] >= size[steady[0]]]].any():
+                note = {0: NOT_REACHED, 1: ONLY_LARGEST}.get(enough.size, "")
+            if enough.size and lacks_cases[members[size[members] >= size[enough[0]]]].any():
                 note = ", ".join(filter(None, [note, "some cases are missing"]))
-            longer = greatest[members[size[members] > more_than_days]]
-            needed = (size[steady[0]], seconds[steady[0]]) if steady.size else (np.nan, np.nan)
-            rows.append((name, family, np.fmax.reduce(longer, initial=np.nan), *needed, note))
-    columns = ["quantity", "timelines", "max_deviation", "days_needed", "solve_seconds", "note"]
-    table = pd.DataFrame(rows, columns=columns).set_index("quantity")
-    cut = f"These are the {len(deviations) - 1} sizes of {len(every) - 1} that matter most. `deviation` gives all."
+            greatest_of_longer = np.fmax.reduce(greatest[members[size[members] > more_than_days]], initial=np.nan)
+            needed = (size[enough[0]], seconds[enough[0]]) if enough.size else (np.nan, np.nan)
+            rows.append((name, family, greatest_of_longer, *needed, note))
+
+    notes = deviations.attrs["notes"].splitlines()
+    if len(all_deviations) > len(deviations):
+        n_shown, n_all = len(deviations) - 1, len(all_deviations) - 1
+        notes.append(f"These are the {n_shown} quantities of {n_all} that matter most. analysis.deviation gives all.")
+    titles, period_hours = timeline_titles(results), results["period_hours"].to_numpy()
+    table = Summary(pd.DataFrame(rows, columns=["quantity", *_COLUMNS]).set_index("quantity"))
     table.attrs = {
         "reference": deviations.attrs["reference"],
-        "notes": "\n".join(filter(None, [deviations.attrs["notes"], cut if len(every) > len(deviations) else ""])),
+        "notes": "\n".join(notes),
         "tolerance": tolerance,
         "quantile": quantile,
         "more_than_days": more_than_days,
-        "longest_days": longest,
+        "longest_days": {name: float(size[own][has_results[own]].max(initial=0)) for name, own in groups.items()},
+        "reference_title": reference_title(results, find_reference(results, reference)),
+        "family_titles": {name: titles[members[0]].full_family for name, members in groups.items()},
+        # These have no representative periods, so their size is told in steps.
+        "steps_per_day": {name: steps_per_day(results) for name, own in groups.items() if not period_hours[own[0]]},
     }
     return naming_reference(table, deviations)
+
+
+def _steadily_under(timelines: np.ndarray, errors: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return those of a family's timelines, given from short to long, after the last that misses the tolerance."""
+    misses = np.flatnonzero(errors[timelines] >= tolerance)
+    return timelines[misses[-1] + 1 :] if misses.size else timelines
 
 
 def days_needed(
@@ -88,7 +120,9 @@ def days_needed(
     reference: Selector = None,
     thresholds: Thresholds = None,
 ) -> pd.DataFrame:
-    """The least number of days from which every larger number tried stays under the tolerance.
+    """Find the least number of days from which every larger number tried stays under the tolerance.
+
+    The arguments are those of `summary`. To choose between methods, use `recommend`.
 
     Returns:
         A row for each quantity and each family of `timelines`, with `days_needed` and the mean
@@ -99,42 +133,34 @@ def days_needed(
 
 
 def naming_reference(table: pd.DataFrame, deviations: xr.Dataset) -> pd.DataFrame:
-    """A notebook shows no `attrs`, so a reference other than the benchmark is also written over the columns."""
+    """Write a reference other than the benchmark over a table's columns, as printing it shows no `attrs`."""
     name = deviations.attrs["reference"]
     table.columns.name = None if name == THE_BENCHMARK else f"against {name}"
     return table
 
 
-def percent(fraction: float) -> str:
-    """A fraction to the precision that it deserves.
-
-    >>> percent(0.0042), percent(0.094), percent(1.654)
-    ('0.42 %', '9.4 %', '165 %')
-    """
-    value = 100 * fraction
-    return f"{value:,.{2 if abs(value) < 1 else 1 if abs(value) < 10 else 0}f} %"
-
-
-def in_words(table: pd.DataFrame) -> tuple[list[str], dict[str, list[list[str]]]]:
-    """A summary as text: its headings, and each family's rows."""
+def summary_tables(table: pd.DataFrame) -> list[Table]:
+    """Turn a `summary` into text, with a table for each family."""
     attrs = table.attrs
     share = "" if attrs["quantile"] == 1 else f" in {100 * attrs['quantile']:g} % of scenarios"
-    headings = [
-        "Quantity",
-        f"Greatest deviation beyond {attrs['more_than_days']:g} days",
-        f"Days to stay under {100 * attrs['tolerance']:g} %{share}",
-        "Solve time there",
-    ]
-    rows: dict[str, list[list[str]]] = {}
-    for name, family, greatest, needed, seconds, note in table.itertuples():
-        absent = note if note in (NO_RESULTS, NO_REGION) else "none tried"
-        note = f"{note} by {attrs['longest_days'][family]:g}" if note == NOT_REACHED else note
-        rows.setdefault(family, []).append(
-            [
-                name.replace("regional_", "regional ", 1),
-                absent if np.isnan(greatest) else percent(greatest),
-                note if np.isnan(needed) else f"{needed:g}" + (f" ({note})" if note else ""),
-                "" if np.isnan(seconds) else f"{seconds:.2g} s" if seconds < 10 else f"{seconds:,.0f} s",
-            ]
-        )
-    return headings, rows
+    tables = []
+    for family, rows in table.groupby("timelines", sort=False):
+        per_day = attrs["steps_per_day"].get(family, 1)
+        unit = "steps" if family in attrs["steps_per_day"] else "days"
+        head = [
+            "Quantity",
+            f"Greatest deviation beyond {per_day * attrs['more_than_days']:,g} {unit}",
+            f"{unit.capitalize()} to stay under {100 * attrs['tolerance']:g} %{share}",
+            "Solve time there",
+        ]
+        body = []
+        for name, _, greatest, needed, seconds, note in rows.itertuples():
+            if np.isnan(needed):
+                size = f"{note} by {per_day * attrs['longest_days'][family]:,g}" if note == NOT_REACHED else note
+            else:
+                size = f"{per_day * needed:,g}" + (f" ({note})" if note else "")
+            no_error = note if note in (NO_RESULTS, NO_REGION) else "none tried"
+            quantity = name.replace(REGIONAL, "regional ", 1)
+            body.append([quantity, percent(greatest) or no_error, size, formats.seconds(seconds)])
+        tables.append(Table(f"{attrs['family_titles'][family]}, against {attrs['reference_title']}", "", head, body))
+    return tables

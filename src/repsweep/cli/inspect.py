@@ -4,13 +4,16 @@ import json
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from repsweep.cli.options import Reference, Run, Thresholds, Tolerance, fraction, pairs, writing
 from repsweep.cli.printing import print_failures, print_summary, print_table
 from repsweep.errors import InputError
+
+if TYPE_CHECKING:
+    from repsweep.analysis.labels import Selector
 
 _MOST_RUNNING = 8
 _STATES = {
@@ -62,13 +65,13 @@ def summary(
     reference: Reference = None,
     thresholds: Thresholds = None,
 ) -> None:
-    """Show the greatest errors and the days needed."""
+    """Show the greatest errors, the days needed, and which timeline to use."""
     from repsweep import analysis, open_results
 
     options = {"reference": pairs(reference), "thresholds": pairs(thresholds, numbers=True)}
     results = open_results(run)
     table = analysis.summary(results, fraction(tolerance), quantile=quantile, more_than_days=more_than_days, **options)
-    print_summary(results, table)
+    print_summary(results, table, **options)
 
 
 def report(run: Run, tolerance: Tolerance = "0.1", reference: Reference = None, thresholds: Thresholds = None) -> None:
@@ -122,7 +125,7 @@ def export(
     print(f"Wrote {path}", *(f"Note: {note}" for note in coverage.notes(results)), sep="\n")
 
 
-def _export_periods(run: Path, out: Path | None, selector: dict[str, Any] | None) -> None:
+def _export_periods(run: Path, out: Path | None, selector: "Selector") -> None:
     from repsweep import open_results
     from repsweep.aggregation.day_map import day_map
     from repsweep.analysis.export import chosen_periods, chosen_segments

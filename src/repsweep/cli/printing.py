@@ -2,55 +2,61 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from repsweep.analysis.labels import Selector
+    from repsweep.analysis.quantities import Thresholds
+
 _MOST_REASONS = 8
 
 
 def quoted(path: Path) -> str:
-    """A path as it must be typed in a command."""
+    """Quote a path as it must be typed in a command."""
     return shlex.quote(str(path))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """Columns that line up: the first `left` to the left, the others to the right. No line is ever cut."""
+    """Print columns that line up: the first `left` to the left, the others to the right. No line is ever cut."""
     lines = [list(headings), *map(list, rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
-        cells = (
-            cell.ljust(w) if i < left else cell.rjust(w) for i, (cell, w) in enumerate(zip(line, widths, strict=True))
-        )
+        cells = [cell.ljust(width) for cell, width in zip(line[:left], widths[:left], strict=True)]
+        cells += [cell.rjust(width) for cell, width in zip(line[left:], widths[left:], strict=True)]
         print("  ".join(cells).rstrip())
 
 
-def print_summary(results: "xr.Dataset", table: "pd.DataFrame") -> None:
-    """The paper's Table 2 for each family of timelines, the regret, and what must be said with them."""
-    from repsweep.analysis.findings import regret_in_words
-    from repsweep.analysis.labels import typical_timeline
-    from repsweep.analysis.tables import in_words
+def print_summary(
+    results: "xr.Dataset", table: "pd.DataFrame", reference: "Selector" = None, thresholds: "Thresholds" = None
+) -> None:
+    """Print a `summary` for each family of timelines, then which timeline to use, and what must be said with that.
 
-    headings, families = in_words(table)
-    for family, rows in families.items():
-        print(f"\n{family}, against {table.attrs['reference']}")
-        print_table(headings, rows)
-    if not families:
-        print(f"\nThere is no timeline to compare with {table.attrs['reference']}.")
-    print()
-    for sentence in regret_in_words(results, typical_timeline(results)):
-        print(sentence)
+    `reference` and `thresholds` are those that the summary was made with.
+    """
+    from repsweep.analysis import recommend
+    from repsweep.analysis.findings import regret_in_words
+    from repsweep.analysis.labels import matching, typical_timeline
+    from repsweep.analysis.tables import summary_tables
+
+    for family in summary_tables(table):
+        print(f"\n{family.heading}")
+        print_table(family.head, family.body)
+    tolerance, quantile = table.attrs["tolerance"], table.attrs["quantile"]
+    advice = recommend(results, tolerance, quantile=quantile, reference=reference, thresholds=thresholds)
+    timeline = int(matching(results, advice.timeline).argmax()) if advice.timeline else typical_timeline(results)
+    print("", *advice.sentences, *regret_in_words(results, timeline), sep="\n")
     for note in table.attrs["notes"].splitlines():
         print(f"Note: {note}")
 
 
-def print_failures(failures: Sequence[dict[str, Any]], run: Path) -> None:
-    """Failed cases, gathered by their reason."""
+def print_failures(failures: Sequence[Mapping[str, object]], run: Path) -> None:
+    """Print failed cases, as `jobs.watch.failed_cases` lists them, gathered by their reason."""
     by_reason = defaultdict(list)
     for failure in failures:
         by_reason[failure["status"], failure["message"]].append(failure)

@@ -1,12 +1,14 @@
 """Figures of where the error comes from."""
 
-from typing import TYPE_CHECKING, Any
+import json
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.figures import style
+from repsweep.analysis.formats import capitalised
 from repsweep.analysis.labels import (
     Selector,
     as_results,
@@ -16,8 +18,10 @@ from repsweep.analysis.labels import (
     timeline_names,
     typical_timeline,
 )
-from repsweep.analysis.quantities import choose, shown
-from repsweep.analysis.sources import error_sources, variance_shares
+from repsweep.analysis.quantities import choose, shown, totals_of
+from repsweep.analysis.sources import complete_timelines, error_sources, variance_shares
+from repsweep.analysis.titles import quantity_titles, reference_title, timeline_titles
+from repsweep.data.inputs import START_TIME
 from repsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,35 +29,35 @@ if TYPE_CHECKING:
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_SOURCES = {"periods": "Choice of periods", "storage": "Treatment of storage"}
+_MOST_BARS = 12
+_LEAST_PERCENT = 0.01
+"""Where a logarithmic axis of errors ends."""
 
 
 def plot_error_sources(
     results: xr.Dataset, quantity: str = "cost", ax: "Axes | None" = None, *, reference: Selector = None
 ) -> "Axes":
-    """The parts of a total's deviation that are due to the choice of periods and to storage."""
+    """Draw the parts of a total's deviation that are due to the choice of periods and to storage."""
     results = as_results(results)
     split = error_sources(results, reference=reference)
-    family, members = largest_family(split)
-    ax = style.axes(ax, results, f"sources of the error in {quantity}")
-    array = 100 * choose(split, quantity).isel(timeline=members)
-    if not (array := array.isel(timeline=array.notnull().any(["source", "scenario"]).to_numpy())).size:
+    parts = 100 * choose(split, quantity)
+    ax = style.axes(ax, results, f"sources of the error in {quantity_titles(results)[quantity]}")
+    members = largest_family(split)[1]
+    members = members[parts.notnull().any(["source", "scenario"]).to_numpy()[members]]
+    if not members.size:
         return style.say(ax, "No case can be compared yet.")
-    size = array["modelled_hours"].to_numpy() / 24
-    for number, (source, label) in enumerate((("periods", "choice of periods"), ("storage", "treatment of storage"))):
-        part, colour = array.sel(source=source), style.colour(number)
+    drawn = np.flatnonzero(complete_timelines(results) >= 0)[members]
+    size = days(results)[drawn]
+    for number, (source, label) in enumerate(_SOURCES.items()):
+        part, colour = parts.isel(timeline=members).sel(source=source), style.colour(number)
         ax.fill_between(size, part.min("scenario"), part.max("scenario"), color=colour, alpha=0.2, linewidth=0)
-        ax.plot(
-            size,
-            part.median("scenario"),
-            color=colour,
-            linestyle=("-", "--")[number],
-            label=f"{label}: median, range",
-        )
+        ax.plot(size, part.median("scenario"), style.line(number), color=colour, label=f"{label} (median, range)")
     ax.axhline(0, color="black", linewidth=0.8)
-    style.days_axis(ax, size)
-    ax.set_xlabel(style.literal(f"Days modelled ({family})"))
-    ax.set_ylabel(style.literal(f"Deviation from {split.attrs['reference']} (%)"), fontsize=9)
-    style.legend(ax, "lower right" if abs(array.min()) > abs(array.max()) else "upper right")
+    style.size_axis(ax, results, drawn, of=timeline_titles(results)[drawn[0]].full_family)
+    against = reference_title(results, find_reference(results, reference))
+    ax.set_ylabel(style.literal(f"Deviation from {against} (%)"), fontsize=9)
+    style.legend(ax)
     return ax
 
 
@@ -65,103 +69,97 @@ def plot_variance(
     timeline: Selector = None,
     reference: Selector = None,
 ) -> "Axes":
-    """Each parameter's share of the variance: of the deviations on one timeline, or of the reference's results."""
+    """Draw each parameter's share of the variance: of the deviations on one timeline, or of the reference's results."""
     results = as_results(results)
-    chosen, shares = find_reference(results, reference), variance_shares(results, of, reference=reference)
-    shares, at = shown(results, shares), typical_timeline(results, timeline, chosen.positions)
-    at = chosen.positions[at] if of == "result" and timeline is None else at
-    ax = style.axes(ax, results, f"what drives the {of}s")
-    table = 100 * shares.isel(timeline=at).to_dataarray().to_numpy()[:12]
+    chosen = find_reference(results, reference)
+    position = typical_timeline(results, timeline, chosen.positions)
+    if of == "result" and timeline is None:
+        position = chosen.positions[position]
+    shares = shown(results, variance_shares(results, of, reference=reference)).isel(timeline=position)
+    ax = style.axes(ax, results, f"what drives the {'errors' if of == 'deviation' else 'results'}")
+    names = [str(name) for name in shares.data_vars][:_MOST_BARS]
+    table = 100 * shares[names].to_dataarray().to_numpy()
     if np.isnan(table).any():
         return style.say(ax, "Not every scenario is solved yet.")
-    names, left = [style.literal(name) for name in shares.data_vars][:12], np.zeros(len(table))
+    rows, starts = np.arange(len(names)), np.cumsum(table, axis=1) - table
     for number, parameter in enumerate(shares["parameter"].to_numpy()):
-        look: dict[str, Any] = (
-            {"color": "#d9d9d9"}
-            if parameter == "interactions"
-            else {"color": style.colour(number), "hatch": "//" * (number // len(style.COLOURS))}
-        )
+        is_rest = parameter == "interactions"
         ax.barh(
-            np.arange(len(names)),
+            rows,
             table[:, number],
-            0.5,
-            left=left,
+            0.45,
+            left=starts[:, number],
             label=style.literal(parameter),
+            color="#d9d9d9" if is_rest else style.colour(number),
+            hatch="" if is_rest else "//" * (number // len(style.MARKERS)),
             edgecolor="white",
-            **look,
         )
-        left += table[:, number]
+    titles = quantity_titles(results)
     for row, name in enumerate(names):
-        ax.text(0, row - 0.25, f" {name}", va="bottom", fontsize=9)
-    ax.set(xlim=(0, 100), ylim=(len(names) - 0.5, -1.3), yticks=[])
-    ax.set_xlabel(style.literal(f"Share of the variance (%), on {timeline_names(results)[at]}"), fontsize=9)
-    style.legend(ax, "upper left", search=False, ncols=4, columnspacing=1, borderaxespad=0)
+        label = style.literal(f" {capitalised(titles[name])}")
+        ax.text(0, row - 0.22, label, va="bottom", fontsize=9 if len(names) < 8 else 7)
+    ax.set(xlim=(0, 100), ylim=(len(names) - 0.5, -0.9), yticks=[])
+    title = timeline_titles(results)[position].full_name
+    ax.set_xlabel(style.literal(f"Share of the variance between scenarios (%): {title}"), fontsize=9)
+    style.legend(ax)
     return ax
 
 
 def plot_input_error(results: xr.Dataset, ax: "Axes | None" = None, *, reference: Selector = None) -> "Axes":
-    """The error in the series' means, peaks and duration curves, beside the error in the results."""
+    """Draw the error in the series' means, peaks and duration curves, beside the error in the results."""
     results = as_results(results)
     chosen = find_reference(results, reference)
-    family, members = largest_family(results, chosen.positions)
+    members = largest_family(results, chosen.positions)[1]
     ax = style.axes(ax, results, "error in the inputs and in the results")
     if not members.size:
         return style.say(ax, "There is no reduced timeline.")
-    size, errors = (
-        days(results)[members],
-        100 * abs(results["input_error"]).mean("input").isel(timeline=members),
-    )
-    for number, name in enumerate(errors["input_measure"].to_numpy()):
-        label = f"inputs: {name.replace('_', ' ')}, mean of all series"
-        ax.plot(
-            size,
-            errors.sel(input_measure=name).clip(0.01),
-            color=style.colour(number),
-            linestyle="--",
-            label=label,
-        )
+    size = days(results)[members]
+    input_errors = 100 * abs(results["input_error"]).mean("input").isel(timeline=members)
+    for number, name in enumerate(input_errors["input_measure"].to_numpy()):
+        error = input_errors.sel(input_measure=name).clip(_LEAST_PERCENT)
+        ax.plot(size, error, "--", color=style.colour(number), label=f"Inputs: {name.replace('_', ' ')}")
+
     deviations = shown(results, deviation(results, reference=reference))
-    sizes = [worst(array) for name, array in deviations.data_vars.items() if array.ndim == 2 and name != "cost"]
-    outputs = [
-        ("cost", worst(deviations["cost"]), "black"),
-        *([("totals", np.fmax.reduce(sizes), style.colour(3))] if sizes else []),
-    ]
-    for name, error, colour in outputs:
-        label = f"results: {name}, worst case" + ("" if chosen.is_benchmark else f" against {chosen.name}")
-        ax.plot(
-            size,
-            np.maximum(100 * error[members], 0.01),
-            color=colour,
-            linewidth=1.6,
-            label=style.literal(label),
-        )
-    style.days_axis(ax, size)
+    cost, *totals = (100 * worst(deviations[name])[members] for name in totals_of(deviations))
+    against = "" if chosen.is_benchmark else style.literal(f" against {reference_title(results, chosen)}")
+    ax.plot(size, cost.clip(_LEAST_PERCENT), color="black", linewidth=1.6, label=f"Results: system cost{against}")
+    if totals:
+        error = np.fmax.reduce(totals).clip(_LEAST_PERCENT)
+        ax.plot(size, error, color=style.colour(3), linewidth=1.6, label=f"Results: worst total{against}")
     style.log_scale(ax, "y")
-    ax.set(xlabel=style.literal(f"Days modelled ({family})"), ylabel="Absolute error (%)")
-    style.legend(ax, "lower left")
+    style.size_axis(ax, results, members, of=timeline_titles(results)[members[0]].full_family)
+    ax.set_ylabel("Absolute error (%)\ninputs: mean of all series", fontsize=9)
+    style.legend(ax)
     return ax
 
 
 def plot_calendar(results: xr.Dataset, timeline: Selector = None, ax: "Axes | None" = None) -> "Axes":
-    """A row for each chosen period, with a mark on every period of the year that it stands for."""
+    """Draw a row for each chosen period, with a mark on every period of the year that it stands for."""
     results = as_results(results)
-    at = typical_timeline(results, timeline)
-    own = results.isel(timeline=at)
-    count, sequence = int(own["actual_periods"]), own["period_map"].to_numpy()
-    if not (sequence := sequence[sequence >= 0]).size or not (length := float(own["period_hours"]) / 24):
-        raise InputError(f"{timeline_names(results)[at]} has no chosen periods to show. Name another timeline.")
+    position = typical_timeline(results, timeline)
+    periods = results.isel(timeline=position)
+    period_days, period_map = float(periods["period_hours"]) / 24, periods["period_map"].to_numpy()
+    period_map = period_map[period_map >= 0]
+    if not period_map.size or not period_days:
+        raise InputError(f"{timeline_names(results)[position]} has no chosen periods to show. Name another timeline.")
     ax = style.axes(ax, results, "the chosen periods")
-    middle = (np.arange(len(sequence)) + 0.5) * length
-    height = min(160 / count, 9)
-    ax.plot(middle, sequence + 1, "|", color=style.colour(0), markersize=height, label="stood for")
-    chosen = middle[own["period_source"].to_numpy()[:count]]
-    ax.plot(chosen, np.arange(count) + 1, "o", color=style.colour(1), markersize=min(height, 5), label="chosen")
-    if abs(len(sequence) * length - 365) <= max(length, 1):
+    count, n_days = int(periods["actual_periods"]), len(period_map) * period_days
+    middles, height = (np.arange(len(period_map)) + 0.5) * period_days, min(160 / count, 9)
+    ax.plot(middles, period_map + 1, "|", color=style.colour(0), markersize=height, label="Stands for")
+    sources = middles[periods["period_source"].to_numpy()[:count]]
+    ax.plot(sources, np.arange(count) + 1, "o", color=style.colour(1), markersize=min(height, 5), label="Chosen")
+    title = timeline_titles(results)[position].full_name
+    ax.set_xlabel(style.literal(f"Day of the series: {title}"))
+    if abs(n_days - 365) <= max(period_days, 1) and _starts_in_january(results):
         ax.set_xticks(_MONTH_STARTS, _MONTHS, fontsize=8, ha="left")
-        ax.set_xlabel(style.literal(timeline_names(results)[at]))
-    else:
-        ax.set_xlabel(style.literal(f"Day of the series ({timeline_names(results)[at]})"))
-    ax.set(xlim=(0, len(sequence) * length), ylim=(count + 1, -0.1 * count), ylabel="Representative period")
+        ax.set_xlabel(style.literal(title))
+    ax.set(xlim=(0, n_days), ylim=(count + 1, 0), ylabel="Representative period")
     ax.set_yticks(np.unique(np.linspace(1, count, 5).round()))
-    style.legend(ax, search=False, ncols=2, borderaxespad=0)
+    style.legend(ax)
     return ax
+
+
+def _starts_in_january(results: xr.Dataset) -> bool:
+    """Return whether the series begin within a day of New Year, as those without a date are taken to."""
+    start = json.loads(results.attrs["identity"])["data"].get(START_TIME, "")
+    return not start[:1].isdigit() or start[5:10] in ("12-31", "01-01")

@@ -5,7 +5,6 @@ import json
 import time
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from tornado import web
 
@@ -49,8 +48,8 @@ class _State(web.RequestHandler):
         self.write(await self._source.text(self.get_argument("quantity", "cost")))
 
 
-def routes(run: Path) -> list[tuple[str, Any, dict[str, Any]]]:
-    """Tornado's routes for the page, its script and its data."""
+def routes(run: Path) -> list[tuple[str, type[web.RequestHandler], dict[str, object]]]:
+    """Return Tornado's routes for the page, its script and its data."""
     return [
         ("/sweep", _File, {"name": "page.html"}),
         ("/sweep/page.js", _File, {"name": "page.js"}),

@@ -1,14 +1,17 @@
 // Draws what /sweep/state says. Users' text only ever goes into textContent or onto a canvas.
 "use strict";
 
-const FAMILY_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"];
-const STATUS_COLOURS = { pending: "#e2e2e2", running: "#F0E442", optimal: "#0072B2", infeasible: "#CC79A7", skipped: "#777777" };
-const FAILED_COLOUR = "#D55E00";
+// Other colours stand for methods, as in the report.
+const STATUS_COLOURS = { pending: "#e6e9ed", running: "#F0E442", optimal: "#4a5563", skipped: "#aab2bc" };
+const FAILED_COLOUR = "#d7263d";
+const INK = "#1b1b1b", QUIET = "#565d66";
+const FONT = "12px system-ui, sans-serif";
 const REFRESH_MS = 2000;
 
 const byId = (id) => document.getElementById(id);
 const statusColour = (name) => STATUS_COLOURS[name] ?? FAILED_COLOUR;
-const familyColour = (number) => FAMILY_COLOURS[number % FAMILY_COLOURS.length];
+const statusWords = (name) => (name === "optimal" ? "solved" : name.replaceAll("_", " "));
+const withSign = (value, text) => (value > 0 ? "+" : value < 0 ? "−" : "") + text;
 
 function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
@@ -36,37 +39,85 @@ function prepare(canvas, height, describe) {
   };
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = "12px system-ui, sans-serif";
+  pen.font = FONT;
   return pen;
 }
 
+/** Shorten text to a width, from its middle: both its ends tell cases apart. */
+function fitted(pen, text, width) {
+  let short = text;
+  for (let kept = text.length - 2; kept > 1 && pen.measureText(short).width > width; kept -= 2) {
+    short = `${text.slice(0, kept >> 1)}…${text.slice(-(kept >> 1))}`;
+  }
+  return short;
+}
+
+/** Write text that ends at (x, y), turned by an angle. */
+function writeTurned(pen, text, x, y, angle) {
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(angle);
+  pen.fillText(text, 0, 0);
+  pen.restore();
+}
+
+/** Which of `count` labels to write, if each needs `room` and a cell has `size`. The last is always among them. */
+function labelled(count, size, room) {
+  const every = Math.ceil(room / size);
+  return [...Array(count).keys()].filter((number) => (count - 1 - number) % every === 0);
+}
+
+/** If all names are "a=1, b=2" with the same keys, move the keys into the axis's title. */
+function withoutKeys(names, title) {
+  const keysOf = (name) => [...name.matchAll(/(?:^|, )([^=,]+)=/g)].map((match) => match[1]).join(", ");
+  const keys = keysOf(names[0]);
+  if (!keys || names.some((name) => keysOf(name) !== keys)) return [names, title];
+  return [names.map((name) => name.replace(/(^|, )[^=,]+=/g, "$1")), `${title}: ${keys}`];
+}
+
 function drawGrid(state, grid, canvas) {
-  const height = Math.min(grid.cells.length * 22, 380 / Math.sqrt(state.grids.length));
-  const dx = Math.min(canvas.clientWidth / grid.columns.length, 60), dy = height / grid.cells.length;
-  const pen = prepare(canvas, height, (x, y) => {
-    const row = Math.floor(y / dy), column = Math.floor(x / dx);
+  const [rows, rowTitle] = withoutKeys(grid.rows, grid.row_title);
+  const ruler = Object.assign(canvas.getContext("2d"), { font: FONT });
+  const widest = (names) => names.reduce((most, name) => Math.max(most, ruler.measureText(name).width), 0);
+  const rowLabel = Math.min(widest(rows), 0.35 * canvas.clientWidth), columnLabel = Math.min(widest(grid.columns), 170);
+  const left = Math.max(rowLabel + 8, 0.5 * columnLabel + 8), top = 20;
+  const height = Math.min(rows.length * 22, 380 / Math.sqrt(state.grids.length));
+  const dx = Math.min((canvas.clientWidth - left) / grid.columns.length, 60), dy = height / rows.length;
+  const total = top + height + 0.87 * columnLabel + 32;
+  const pen = prepare(canvas, total, (x, y) => {
+    const row = Math.floor((y - top) / dy), column = Math.floor((x - left) / dx);
     const status = state.statuses[grid.cells[row]?.[column]];
-    return status ? `${grid.columns[column]}\n${grid.rows[row]}\n${status}` : "";
+    return status ? `${grid.columns[column]}\n${grid.rows[row]}\n${statusWords(status)}` : "";
   });
   grid.cells.forEach((cells, row) => cells.forEach((cell, column) => {
     if (cell < 0) return;
     pen.fillStyle = statusColour(state.statuses[cell]);
-    pen.fillRect(column * dx, row * dy, dx - (dx > 5), dy - (dy > 5));
+    pen.fillRect(left + column * dx, top + row * dy, dx - (dx > 5), dy - (dy > 5));
   }));
+
+  Object.assign(pen, { fillStyle: INK, textAlign: "right", textBaseline: "middle" });
+  for (const row of labelled(rows.length, dy, 14)) pen.fillText(fitted(pen, rows[row], rowLabel), left - 6, top + (row + 0.5) * dy);
+  for (const column of labelled(grid.columns.length, dx, 17)) {
+    writeTurned(pen, fitted(pen, grid.columns[column], columnLabel), left + (column + 0.5) * dx, top + height + 6, -Math.PI / 3);
+  }
+  Object.assign(pen, { fillStyle: QUIET, textAlign: "left" });
+  pen.fillText(fitted(pen, rowTitle, canvas.clientWidth), 0, 8);
+  pen.textAlign = "center";
+  pen.fillText(grid.column_title, left + (dx * grid.columns.length) / 2, total - 8);
+  canvas.setAttribute("aria-label", `${grid.title}. Rows: ${rowTitle}. Columns: ${grid.column_title}.`);
 }
 
 function drawGrids(state) {
   const holder = byId("grids");
   if (holder.children.length !== 2 * state.grids.length) {
-    holder.replaceChildren(...state.grids.flatMap(() => [element("p", "", "quiet"), element("canvas")]));
+    holder.replaceChildren(...state.grids.flatMap(() => [element("h3"), Object.assign(element("canvas"), { role: "img" })]));
   }
   state.grids.forEach((grid, number) => {
-    const name = grid.stage.replace("_", "-") || "designs";
-    holder.children[2 * number].textContent = `${name}: ${["selection", "probe"].includes(grid.stage) ? "rounds" : "scenarios"} down, from “${grid.columns[0]}” to “${grid.columns.at(-1)}” across`;
+    holder.children[2 * number].textContent = grid.title;
     drawGrid(state, grid, holder.children[2 * number + 1]);
   });
   const shown = new Set(["pending", "running", "optimal", ...Object.keys(state.counts)]);
-  byId("statuses").replaceChildren(...[...shown].map((name) => key(statusColour(name), name)));
+  byId("statuses").replaceChildren(...[...shown].map((name) => key(statusColour(name), statusWords(name))));
 }
 
 function drawChart(state) {
@@ -77,45 +128,45 @@ function drawChart(state) {
     const nearest = points.reduce((a, b) => (a && distance(a) <= distance(b) ? a : b), null);
     if (!nearest || distance(nearest) > 25) return "";
     const [value, scenario, place] = nearest.dot;
-    return `${value > 0 ? "+" : ""}${value.toFixed(2)} % ${place}\n${nearest.name}\n${state.scenarios[scenario]}`;
+    return `${withSign(value, Math.abs(value).toFixed(2))} % ${place}\n${nearest.name}\n${state.scenarios[scenario]}`;
   });
   pen.textAlign = "center";
   if (!timelines.length) {
-    pen.fillText(`Deviations appear once a scenario is solved on ${state.reference}.`, (left + right) / 2, 120);
+    pen.fillText(`Errors appear once a scenario is solved on ${state.reference}.`, (left + right) / 2, 120);
     return;
   }
   const ends = (dots) => dots.reduce(([a, b], [value]) => [Math.min(a, value), Math.max(b, value)], [Infinity, -Infinity]);
-  // Linear near zero and logarithmic far from it, so that wild values at few days do not flatten the rest.
+  // Linear near zero and logarithmic far from it, so that wild values of the shortest timelines do not flatten the rest.
   const squash = (value) => Math.asinh(value / 10);
   const [low, high] = ends([[-1], [1], ...timelines.flatMap((one) => one.dots)]).map((value) => 1.05 * squash(value));
-  const [first, last] = ends(timelines.map((one) => [Math.log(one.days)]));
-  const toX = (days) => left + 10 + (last > first ? (Math.log(days) - first) / (last - first) : 0.5) * (right - left - 20);
+  const [first, last] = ends(timelines.map((one) => [Math.log(one.steps)]));
+  const toX = (steps) => left + 10 + (last > first ? (Math.log(steps) - first) / (last - first) : 0.5) * (right - left - 20);
   const toY = (value) => bottom - ((squash(value) - low) / (high - low)) * (bottom - top);
 
   let used = [];
   const hasRoom = (at, room) => used.every((other) => Math.abs(other - at) > room) && used.push(at);
-  for (const one of timelines) if (hasRoom(toX(one.days), 30)) pen.fillText(+one.days.toFixed(1), toX(one.days), bottom + 16);
-  pen.fillText("Days modelled", (left + right) / 2, height - 4);
+  for (const one of timelines) if (hasRoom(toX(one.steps), 42)) pen.fillText(one.steps.toLocaleString("en"), toX(one.steps), bottom + 16);
+  pen.fillText("Time steps", (left + right) / 2, height - 4);
   pen.textAlign = "right";
   used = [];
   for (const value of [0, 10, 100, 1000, 50, 20, 5, 200, 500, 2, 1].flatMap((size) => [size, -size])) {
     const y = toY(value);
     if (y < top || y > bottom || !hasRoom(y, 18)) continue;
-    pen.fillStyle = value ? "#e4e4e4" : "#1b1b1b";
+    pen.fillStyle = value ? "#e4e4e4" : INK;
     pen.fillRect(left, y, right - left, 1);
-    pen.fillStyle = "#1b1b1b";
-    pen.fillText(`${value} %`, left - 6, y + 4);
+    pen.fillStyle = INK;
+    pen.fillText(`${withSign(value, Math.abs(value))} %`, left - 6, y + 4);
   }
-  state.families.forEach((family, number) => {
-    pen.fillStyle = familyColour(number);
+  state.families.forEach((family) => {
+    pen.fillStyle = family.colour;
     pen.globalAlpha = 0.18;
     pen.beginPath();
-    for (const one of family.timelines) pen.lineTo(toX(one.days), toY(ends(one.dots)[1]));
-    for (const one of [...family.timelines].reverse()) pen.lineTo(toX(one.days), toY(ends(one.dots)[0]));
+    for (const one of family.timelines) pen.lineTo(toX(one.steps), toY(ends(one.dots)[1]));
+    for (const one of [...family.timelines].reverse()) pen.lineTo(toX(one.steps), toY(ends(one.dots)[0]));
     pen.fill();
     pen.globalAlpha = 0.6;
     for (const one of family.timelines) for (const dot of one.dots) {
-      points.push({ x: toX(one.days), y: toY(dot[0]), name: one.name, dot });
+      points.push({ x: toX(one.steps), y: toY(dot[0]), name: one.name, dot });
       pen.fillRect(points.at(-1).x - 2, points.at(-1).y - 2, 4, 4);
     }
   });
@@ -128,7 +179,7 @@ function drawFailures(state) {
   byId("failed").textContent = heading;
   byId("failures").replaceChildren(...state.failures.map((failure) => {
     const details = element("details");
-    details.append(element("summary", `${failure.status}: ${failure.case}`), element("p", failure.message));
+    details.append(element("summary", `${statusWords(failure.status)}: ${failure.case}`), element("p", failure.message));
     if (failure.log) details.append(element("pre", failure.log));
     return details;
   }));
@@ -141,9 +192,9 @@ function draw(state) {
     (state.time_left ? `About ${state.time_left} left.` : "The time left is not known yet.");
   byId("bar").value = done / total;
   byId("notes").replaceChildren(...state.notes.map((note) => element("p", note, "note")));
-  if (!byId("quantity").length) byId("quantity").append(...state.quantities.map((name) => new Option(name.replace("_", " "), name)));
-  byId("reference").textContent = `from ${state.reference}`;
-  byId("families").replaceChildren(...state.families.map((family, number) => key(familyColour(number), family.name)));
+  if (!byId("quantity").length) byId("quantity").append(...state.quantities.map(([name, title]) => new Option(title, name)));
+  byId("reference").textContent = `against ${state.reference}`;
+  byId("families").replaceChildren(...state.families.map((family) => key(family.colour, family.name)));
   drawGrids(state);
   drawChart(state);
   drawFailures(state);

@@ -65,6 +65,7 @@ def store_attributes(spec: Spec, inputs: Inputs, identity: Identity, info: Model
         "study": json.dumps(study_with_defaults, default=str),
         "identity": json.dumps(identity),
         "quantities": json.dumps([asdict(quantity) for quantity in info.quantities]),
+        "data_step_hours": float(inputs.step_hours),
         "versions": json.dumps(_versions()),
         "selection_notices": "",
     }
