@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from repsweep.aggregation.timeline import Timeline
     from repsweep.data.inputs import Inputs, Series
     from repsweep.errors import InputError, RepsweepError
+    from repsweep.jobs.preview import plan
     from repsweep.jobs.run import run
     from repsweep.model.base import Model, Output, Parameters, Quantity
     from repsweep.model.storage import add_storage
@@ -32,6 +33,7 @@ __all__ = [
     "aggregate",
     "analysis",
     "open_results",
+    "plan",
     "run",
 ]
 
@@ -41,6 +43,7 @@ _HOMES = {
     "aggregation.timeline": ("Timeline",),
     "data.inputs": ("Inputs", "Series"),
     "errors": ("InputError", "RepsweepError"),
+    "jobs.preview": ("plan",),
     "jobs.run": ("run",),
     "model.base": ("Model", "Output", "Parameters", "Quantity"),
     "model.storage": ("add_storage",),

@@ -11,12 +11,13 @@ from repsweep.aggregation.methods import METHODS
 from repsweep.analysis import formats
 from repsweep.analysis.candidates import Candidate, Candidates
 from repsweep.analysis.deviations import check_tolerance, deviation
-from repsweep.analysis.formats import Table, counted, listed, percent
+from repsweep.analysis.formats import counted, listed, percent
 from repsweep.analysis.labels import Selector, as_results, find_reference
 from repsweep.analysis.quantities import Thresholds, choose, shown, totals_of
 from repsweep.analysis.titles import quantity_titles, reference_title
 from repsweep.errors import InputError
 from repsweep.store.layout import Label
+from repsweep.text_table import Table, paragraphs
 
 MAY_BE_LUCK = "No longer timeline of its kind was tried, so its small error may be luck."
 LUCKY_DIP = "It is within the tolerance, but a longer timeline of its kind is not, so that is luck."
@@ -62,7 +63,7 @@ class Advice:
             f"The fastest {_MOST_ROWS} of {len(self.table)}. `.table` has all." if len(self.table) > _MOST_ROWS else ""
         )
         head = ["Timeline", "Time steps", "Solve time", "Worst error", "In", "Good enough"]
-        return formats.paragraphs(self.sentences) + Table("", more, head, body).to_html()
+        return paragraphs(self.sentences) + Table("", more, head, body).to_html()
 
 
 def recommend(

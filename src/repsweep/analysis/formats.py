@@ -1,38 +1,8 @@
-"""Numbers and tables as text, the same in the terminal, the report and a notebook."""
+"""Numbers and lists as text, the same in the terminal, the report and a notebook."""
 
 from collections.abc import Sequence
-from html import escape
-from typing import NamedTuple
 
 import numpy as np
-
-
-class Table(NamedTuple):
-    """A table whose cells are text already."""
-
-    heading: str
-    caption: str
-    head: list[str]
-    body: list[list[str]]
-
-    def to_html(self) -> str:
-        """Return the table as HTML for a notebook. Users' text stays text."""
-        lines = [f"<p><strong>{escape(self.heading)}</strong></p>" if self.heading else "", "<table>"]
-        lines.append(f"<thead>{_html_row('th', self.head)}</thead>" if self.head else "")
-        lines += ["<tbody>", *(_html_row("td", row) for row in self.body), "</tbody></table>"]
-        lines.append(paragraphs(self.caption.splitlines()))
-        # Notebooks read text between two dollar signs as a formula, unless its element has these classes.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(lines)}</div>'
-
-
-def _html_row(tag: str, cells: Sequence[str]) -> str:
-    first, *others = map(escape, cells)
-    return f'<tr><{tag} style="text-align: left">{first}</{tag}>{"".join(f"<{tag}>{c}</{tag}>" for c in others)}</tr>'
-
-
-def paragraphs(sentences: Sequence[str]) -> str:
-    """Return each sentence as an HTML paragraph."""
-    return "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
 
 
 def percent(fraction: float) -> str:

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from repsweep.analysis.coverage import selection_names
-from repsweep.analysis.formats import Table, number, percent
+from repsweep.analysis.formats import number, percent
 from repsweep.analysis.labels import scenario_names
 from repsweep.store.layout import Reason
+from repsweep.text_table import Table
 
 _MOST_SELECTIONS = 4
 _WHY = {

@@ -6,7 +6,7 @@ import xarray as xr
 
 from repsweep.analysis import formats
 from repsweep.analysis.deviations import check_tolerance, deviation, worst
-from repsweep.analysis.formats import Table, percent
+from repsweep.analysis.formats import percent
 from repsweep.analysis.labels import (
     THE_BENCHMARK,
     Selector,
@@ -19,6 +19,7 @@ from repsweep.analysis.labels import (
 )
 from repsweep.analysis.quantities import REGIONAL, Thresholds, shown
 from repsweep.analysis.titles import reference_title, timeline_titles
+from repsweep.text_table import Table, paragraphs
 
 NOT_REACHED = "not reached"
 ONLY_LARGEST = "only the largest tried"
@@ -34,7 +35,7 @@ class Summary(pd.DataFrame):
         if list(self.columns) != _COLUMNS or "family_titles" not in self.attrs:
             return pd.DataFrame(self)._repr_html_()
         notes = [f"Note: {note}" for note in self.attrs["notes"].splitlines()]
-        return "".join(table.to_html() for table in summary_tables(self)) + formats.paragraphs(notes)
+        return "".join(table.to_html() for table in summary_tables(self)) + paragraphs(notes)
 
 
 def summary(

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from repsweep.text_table import Table
+
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
@@ -23,13 +25,7 @@ def quoted(path: Path) -> str:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print columns that line up: the first `left` to the left, the others to the right. No line is ever cut."""
-    lines = [list(headings), *map(list, rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        cells = [cell.ljust(width) for cell, width in zip(line[:left], widths[:left], strict=True)]
-        cells += [cell.rjust(width) for cell, width in zip(line[left:], widths[left:], strict=True)]
-        print("  ".join(cells).rstrip())
+    print(Table("", "", list(headings), [list(row) for row in rows]).to_text(left))
 
 
 def print_summary(
@@ -45,8 +41,7 @@ def print_summary(
     from repsweep.analysis.tables import summary_tables
 
     for family in summary_tables(table):
-        print(f"\n{family.heading}")
-        print_table(family.head, family.body)
+        print(f"\n{family.heading}\n{family.to_text()}")
     tolerance, quantile = table.attrs["tolerance"], table.attrs["quantile"]
     advice = recommend(results, tolerance, quantile=quantile, reference=reference, thresholds=thresholds)
     timeline = int(matching(results, advice.timeline).argmax()) if advice.timeline else typical_timeline(results)

@@ -6,10 +6,8 @@ from typing import Annotated
 import typer
 
 from repsweep.cli.options import Out, StudyFile, Workers, writing
-from repsweep.cli.printing import print_table, quoted
+from repsweep.cli.printing import quoted
 from repsweep.errors import InputError, suggest
-
-_MOST_ROWS = 16
 
 
 def init(
@@ -45,46 +43,9 @@ def check(study_file: StudyFile) -> None:
 
 def plan(study_file: StudyFile, out: Out = None, workers: Workers = None) -> None:
     """Check a study, and show its cases, time and memory."""
-    from repsweep.jobs.display import duration
-    from repsweep.jobs.machine import free_memory_mb, local_slots
-    from repsweep.sweep.planning.outlook import outlook
-    from repsweep.sweep.planning.plan import default_run, make_plan
-    from repsweep.sweep.study.study import Study
+    from repsweep.jobs import preview
 
-    study = Study.from_file(study_file)
-    made = make_plan(study, out or default_run(study))
-    lines, measured = outlook(made)
-    step = -(-len(lines) // _MOST_ROWS)
-    shown = [line for i, line in enumerate(lines) if i % step == 0 or i >= len(lines) - 2]
-    print_table(
-        ["Timeline", "Cases", "Done", "Time a case", "Memory"],
-        (
-            [
-                x.name,
-                f"{x.cases:,}",
-                f"{x.cases - x.pending:,}",
-                duration(x.seconds),
-                f"{x.memory_mb:,.0f} MB",
-            ]
-            for x in shown
-        ),
-    )
-    if len(shown) < len(lines):
-        print(f"({len(shown)} of {len(lines):,} rows)")
-    total, pending, failed = (sum(getattr(line, name) for line in lines) for name in ("cases", "pending", "failed"))
-    of_which = f" ({failed:,} of them failed)" if failed else ""
-    print(f"\n{made.run}: {total:,} cases, {total - pending:,} already done{of_which}, {pending:,} to solve.")
-    if left := [line for line in lines if line.pending]:
-        slots, memory = local_slots(workers), free_memory_mb()
-        work = sum(line.work for line in left)
-        wall = sum(line.work / max(min(slots, memory // line.memory_mb), 1) for line in left)
-        wall = max(wall, *(line.seconds for line in left))
-        basis = "this run's solved cases" if measured else "the model's size alone, so they are rough"
-        print(f"About {duration(work)} of CPU time: {duration(wall)} here, {slots} at a time.")
-        print(f"The largest case needs about {max(x.memory_mb for x in left):,.0f} MB, and {memory:,.0f} MB are free.")
-        print(f"The estimates rest on {basis}.")
-    for notice in made.notices:
-        print(f"Note: {notice}")
+    print(preview.plan(study_file, out, workers=workers))
 
 
 def fetch(

@@ -121,8 +121,8 @@ def log_scale(ax: "Axes", which: Literal["x", "y"]) -> None:
     """Make an axis logarithmic, with plain numbers. Over a short range, the powers of ten alone would be too few."""
     from matplotlib.ticker import LogLocator
 
-    ax.set(**{f"{which}scale": "log"})
     axis = ax.xaxis if which == "x" else ax.yaxis
+    ax.set(**{f"{which}scale": "log"})
     low, high = axis.get_view_interval()
     if high < 200 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))

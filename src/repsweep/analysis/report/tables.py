@@ -8,10 +8,11 @@ import xarray as xr
 
 from repsweep.analysis import formats
 from repsweep.analysis.comparison import by_timeline, mape, rank_methods
-from repsweep.analysis.formats import Table, number, percent
+from repsweep.analysis.formats import number, percent
 from repsweep.analysis.labels import Selector, families, find_reference, steps_per_day
 from repsweep.analysis.quantities import arbitrary
 from repsweep.analysis.titles import output_title, timeline_titles
+from repsweep.text_table import Table
 
 _MOST_COLUMNS, _MOST_ROWS, _MOST_SIZES = 9, 35, 6
 

@@ -1,6 +1,5 @@
 """Hold the timelines of a resumed run to the periods that its stored cases were solved on."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 from repsweep.aggregation.methods import KMeans, KMedoids, Segments, Tsam, Ward
 from repsweep.aggregation.segments import segment_reduction
 from repsweep.store.layout import Layout
+from repsweep.store.provenance import installations
 from repsweep.sweep.context import PlannedTimeline
 from repsweep.sweep.coordinates import unpadded
 from repsweep.sweep.planning.description import distance_to_stored, has_periods, is_described
@@ -37,7 +37,8 @@ def keep_stored_periods(
             kept[position] = restored
             continue
         change = f"the method of timeline {position}, {timeline.spec.name}, now chooses other periods"
-        tsam_version = json.loads(stored.attrs["versions"]).get("tsam")
+        tsam_versions = {installation.versions.get("tsam", "") for installation in installations(stored.attrs)}
+        tsam_version = " or ".join(sorted(tsam_versions - {""}))
         if isinstance(timeline.spec.options, Tsam) and tsam_version:
             change += f" than tsam {tsam_version} did"
         changes.append(change)

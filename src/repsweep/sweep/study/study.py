@@ -9,8 +9,10 @@ from repsweep.model.parameters import flat
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.study.ensemble import Ensemble, read_ensemble
 from repsweep.sweep.study.faults import Faults, plain, read_toml
+from repsweep.sweep.study.overview import overview
 from repsweep.sweep.study.settings import Settings, read_settings, settings_schemas
 from repsweep.sweep.study.timelines import TimelineSpec, read_timelines
+from repsweep.text_table import Table
 
 
 class Study:
@@ -92,6 +94,11 @@ class Study:
     def __repr__(self) -> str:
         spec = self._spec
         return f"<Study {self.name!r}: {len(spec.ensemble.rows)} scenarios × {len(spec.timelines)} timelines>"
+
+    def _repr_html_(self) -> str:
+        spec = self._spec
+        rows = overview(spec.source.name, spec.tables, spec.ensemble, spec.timelines)
+        return Table(repr(self).strip("<>"), "", [], rows).to_html(left=2)
 
 
 def _is_paths(data: Any) -> bool:
