@@ -14,6 +14,9 @@ from repsweep.data.calendar import step_starts
 from repsweep.errors import InputError, suggest
 
 HOURS_PER_YEAR = 8760
+
+Tables = Mapping[str, Any]
+"""A model's data that do not depend on time, by name. Their layout is the model's own."""
 START_TIME = "start time"
 """The key of `Inputs.checksums` under which the start of the first step stands."""
 
@@ -83,7 +86,7 @@ class Inputs:
     """
 
     series: Mapping[str, Series]
-    tables: Mapping[str, Any] = field(default_factory=dict)
+    tables: Tables = field(default_factory=dict)
     step_hours: float = 1.0
     _: KW_ONLY
     synthetic: bool = False

@@ -1,11 +1,14 @@
-"""EnergyScope TD 2.2: a country's whole energy system as one region."""
+"""EnergyScope TD 2.2: a country's whole energy system as one region.
+
+Each topic has a file of its own. A *layer* is a carrier or an end use that must balance. Indices: j is a technology,
+r a resource, i either of them, k a store and t a step.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from pyomo.core import quicksum
+from pyomo.core import ConcreteModel, quicksum
 
 from repsweep.aggregation.timeline import Timeline
 from repsweep.data.energyscope.folder import read_energyscope
@@ -17,6 +20,7 @@ from repsweep.model.energyscope.costs import Costs
 from repsweep.model.energyscope.parameters import EnergyScopeParameters
 from repsweep.model.energyscope.storage import Stores
 from repsweep.model.energyscope.system import System
+from repsweep.model.expressions import Expr
 
 _REGION = "country"
 _DEFAULT_DATA = "energyscope/CO_2035"
@@ -55,30 +59,31 @@ class EnergyScope(Model):
         weather = sum((values for name, values in supply.items() if not name.startswith("HYDRO")), zero)
         return sum(demand.values(), zero), weather / (weather.max() or 1)
 
-    def build(self, m: Any, timeline: Timeline, p: EnergyScopeParameters) -> None:
+    def build(self, m: ConcreteModel, timeline: Timeline, p: EnergyScopeParameters) -> None:
         system = System(m, timeline, p)
-        stores, self._steady = Stores(system), {f"capacity[{j}]" for j in system.steady}
+        stores = Stores(system)
+        self._steady = {f"capacity[{j}]" for j in system.steady}
         layers.add(system, stores)
         limits.add(system)
         heat.add(system, stores)
         infrastructure.add(system)
 
-    def cost(self, m: Any, timeline: Timeline, p: EnergyScopeParameters) -> Any:
+    def cost(self, m: ConcreteModel, timeline: Timeline, p: EnergyScopeParameters) -> Expr:
         return quicksum(Costs(m, timeline, p).parts().values())
 
-    def outputs(self, m: Any, timeline: Timeline, p: EnergyScopeParameters) -> dict[str, Output]:
+    def outputs(self, m: ConcreteModel, timeline: Timeline, p: EnergyScopeParameters) -> dict[str, Output]:
         costs, tables = Costs(m, timeline, p), timeline.tables
         technologies, resources, stores = tables["technologies"], tables["resources"], tables["stores"]
-        energy = {j: m.discharged[j] if j in m.discharged else 0 if j in stores else m.energy[j] for j in technologies}
-        balance = {(i, layer): f * m.energy[i] for i in m.energy for layer, f in tables["flows"][i].items()}
+        energy = {j: m.energy[j] if j not in stores else 0 for j in technologies} | dict(m.discharged.items())
+        balance = {(i, layer): entry * m.energy[i] for i in m.energy for layer, entry in tables["flows"][i].items()}
         for k, row in stores.items():
             balance[k, row["layer"]] = m.discharged[k] - m.charged[k] if k in m.charged else 0
         balance |= {("END_USES", layer): -use for layer, use in m.end_use.items()}
-        built = {j: row["gwp_constr"] / row["lifetime"] * costs.sizes[j] for j, row in technologies.items()}
+        built = {j: row["gwp_constr"] / row["lifetime"] * costs.capacities[j] for j, row in technologies.items()}
         by_both, by_technology, by_resource = ("technology", "region"), ("technology",), ("resource",)
-        sizes = {(j, _REGION): size for j, size in costs.sizes.items()}
+        capacities = {(j, _REGION): capacity for j, capacity in costs.capacities.items()}
         return {
-            "capacity": Output(sizes, "GW (stores: GWh; vehicles: Mkm/h)", by_both),
+            "capacity": Output(capacities, "GW (stores: GWh; vehicles: Mkm/h)", by_both),
             "energy": Output({(j, _REGION): e for j, e in energy.items()}, "GWh/yr (vehicles: Mkm/yr)", by_both),
             "emissions": Output(m.emissions, "kt/yr"),
             "cost_breakdown": Output(costs.parts(), self.cost_unit, ("cost_part",)),
@@ -96,6 +101,8 @@ class EnergyScope(Model):
             "arbitrary": Output({j: int(free) for j, free in costs.is_free.items()}, "", by_technology),
         }
 
-    def fixed_sizes(self, sizes: Mapping[str, float], found_on: Mapping[str, Any], p: Any) -> dict[str, float]:
-        """All but vehicles and the plants that run on a fixed profile, whose sizes only follow their shares."""
-        return {name: size for name, size in sizes.items() if name not in self._steady}
+    def fixed_sizes(
+        self, sizes: Mapping[str, float], found_on: Mapping[str, object], p: EnergyScopeParameters
+    ) -> dict[str, float]:
+        """Fix all capacities but those of vehicles and of plants on a fixed profile, which only follow their shares."""
+        return {name: capacity for name, capacity in sizes.items() if name not in self._steady}

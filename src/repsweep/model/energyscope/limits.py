@@ -1,120 +1,129 @@
-"""What capacities, resources, shares and the emissions limit allow."""
+"""The limits on operation: capacities, resources, emissions and the technologies' shares."""
 
 import math
-from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, quicksum
+from pyomo.core import ConcreteModel, Constraint, quicksum
 
 from repsweep.data.energyscope.folder import NO_BOUND
 from repsweep.data.inputs import HOURS_PER_YEAR
 from repsweep.model.energyscope.system import System
+from repsweep.model.expressions import Expr, Relation
 
 _MOTORCYCLES = ("MOTORCYCLE", "MOTORCYCLE_ELECTRIC")
 _BORDER_LINES = {"ELECTRICITY": "import_capacity", "ELEC_EXPORT": "export_capacity"}
 
 
-def add(s: System) -> None:
-    """Add the constraints."""
-    _add_capacities(s)
-    _add_resources(s)
-    _add_shares(s)
+def add(system: System) -> None:
+    """Add all these limits."""
+    _add_capacities(system)
+    _add_resources(system)
+    _add_shares(system)
 
 
-def usable(s: System, j: str) -> np.ndarray:
-    """The share of a capacity that may run at each step.
+def usable(system: System, j: str) -> np.ndarray:
+    """Return the share of a capacity that may run at each step.
 
     Local heating and cooling keep room for the year's peak, which the chosen days may lack.
     """
-    timeline, factors = s.timeline, s.timeline.series["capacity_factor"]
+    timeline, factors = system.timeline, system.timeline.series["capacity_factor"]
     share = factors.column(j) if j in factors.labels else np.ones(len(timeline))
-    if s.flows[j].get("HEAT_LOW_T_DECEN") == 1 and j != "DEC_SOLAR":
+    if system.flows[j].get("HEAT_LOW_T_DECEN") == 1 and j != "DEC_SOLAR":
         share = np.minimum(share, 1 / timeline.peak_ratio("demand", "HEAT_LOW_T_SH"))
-    if s.flows[j].get("SPACE_COOLING") == 1:
+    if system.flows[j].get("SPACE_COOLING") == 1:
         share = np.minimum(share, 1 / timeline.peak_ratio("demand", "SPACE_COOLING"))
     return share
 
 
-def _add_capacities(s: System) -> None:
-    m = s.m
-    share = {j: usable(s, j) for j in s.running if j in s.technologies}
-    by_step = {j: values.tolist() for j, values in share.items() if j not in s.steady}
+def _add_capacities(system: System) -> None:
+    m = system.m
+    share = {j: usable(system, j) for j in system.running if j in system.technologies}
+    by_step = {j: values.tolist() for j, values in share.items() if j not in system.steady}
 
     @m.Constraint(list(by_step), m.steps)
-    def flow_limit(m: Any, j: str, t: int) -> Any:
+    def flow_limit(m: ConcreteModel, j: str, t: int) -> Relation:
         """operation ≤ usable share · capacity  [GW]."""
-        return m.flow[j, t] <= by_step[j][t] * s.size(j)
+        return m.flow[j, t] <= by_step[j][t] * system.capacity(j)
 
-    @m.Constraint([j for j in share if j in s.steady])
-    def steady_limit(m: Any, j: str) -> Any:
-        """The same for a fixed profile, at the step where it is tightest."""
-        needed = s.steady[j] > 0
+    @m.Constraint([j for j in share if j in system.steady])
+    def steady_limit(m: ConcreteModel, j: str) -> Relation:
+        """profile · operation ≤ usable share · capacity  [GW], at the step where that is tightest."""
+        needed = system.steady[j] > 0
         if not needed.any():
             return Constraint.Skip
-        if (reach := (share[j][needed] / s.steady[j][needed]).min()) == 0:
+        reach = (share[j][needed] / system.steady[j][needed]).min()
+        if reach == 0:
             return m.steady[j] <= 0
-        return 1 / float(reach) * m.steady[j] <= s.size(j)
+        return 1 / float(reach) * m.steady[j] <= system.capacity(j)
 
     @m.Constraint(list(share))
-    def yearly_limit(m: Any, j: str) -> Any:
+    def yearly_limit(m: ConcreteModel, j: str) -> Relation:
         """energy ≤ 8760 · c_p · capacity  [GWh a year], unless the hourly limits imply it."""
-        hours = HOURS_PER_YEAR * s.technologies[j]["c_p"]
-        return m.energy[j] <= hours * s.size(j) if hours < share[j] @ s.timeline.weight - 1e-6 else Constraint.Skip
+        hours = HOURS_PER_YEAR * system.technologies[j]["c_p"]
+        is_implied = hours >= share[j] @ system.timeline.weight - 1e-6
+        return Constraint.Skip if is_implied else m.energy[j] <= hours * system.capacity(j)
 
 
-def _add_resources(s: System) -> None:
-    m, used = s.m, [r for r in s.running if r in s.resources]
+def _add_resources(system: System) -> None:
+    m = system.m
+    used = [r for r in system.running if r in system.resources]
 
-    @m.Constraint([r for r in used if math.isfinite(s.avail[r])])
-    def availability(m: Any, r: str) -> Any:
+    @m.Constraint([r for r in used if math.isfinite(system.avail[r])])
+    def availability(m: ConcreteModel, r: str) -> Relation:
         """energy ≤ avail  [GWh a year]."""
-        return m.energy[r] <= s.avail[r]
+        return m.energy[r] <= system.avail[r]
 
-    @m.Constraint([r for r in _BORDER_LINES if r in s.hourly and s.settings[_BORDER_LINES[r]] < NO_BOUND], m.steps)
-    def interconnection(m: Any, r: str, t: int) -> Any:
+    @m.Constraint(
+        [r for r in _BORDER_LINES if r in system.hourly and system.settings[_BORDER_LINES[r]] < NO_BOUND], m.steps
+    )
+    def interconnection(m: ConcreteModel, r: str, t: int) -> Relation:
         """import or export ≤ existing lines + new ones  [GW]."""
-        return m.flow[r, t] <= s.settings[_BORDER_LINES[r]] + s.size("HVAC_LINE")
+        return m.flow[r, t] <= system.settings[_BORDER_LINES[r]] + system.capacity("HVAC_LINE")
 
     @m.Expression()
-    def emissions(m: Any) -> Any:
+    def emissions(m: ConcreteModel) -> Expr:
         """Σ gwp_op · energy  [kt a year]. Construction does not count, and captured CO2 earns nothing."""
-        return quicksum(s.resources[r]["gwp_op"] * m.energy[r] for r in used if s.resources[r]["gwp_op"])
+        return quicksum(system.resources[r]["gwp_op"] * m.energy[r] for r in used if system.resources[r]["gwp_op"])
 
     @m.Constraint()
-    def emissions_limit(m: Any) -> Any:
+    def emissions_limit(m: ConcreteModel) -> Relation:
         """emissions ≤ gwp_limit. With no limit the row stays, unbounded, so that all scenarios have it."""
-        return m.emissions <= (s.p.gwp_limit if s.p.gwp_limit < NO_BOUND else math.inf)
+        return m.emissions <= (system.p.gwp_limit if system.p.gwp_limit < NO_BOUND else math.inf)
 
     @m.Constraint()
-    def renewable_share(m: Any) -> Any:
+    def renewable_share(m: ConcreteModel) -> Relation:
         """renewable resources ≥ share · all resources  [GWh a year]."""
-        if not (share := s.settings["re_share_primary"]):
+        share = system.settings["re_share_primary"]
+        if not share:
             return Constraint.Skip
-        return quicksum(((s.category(r) == "Renewable") - share) * m.energy[r] for r in used) >= 0
+        return quicksum(((system.category(r) == "Renewable") - share) * m.energy[r] for r in used) >= 0
 
 
-def _add_shares(s: System) -> None:
-    m = s.m
+def _add_shares(system: System) -> None:
+    m = system.m
 
-    def beyond(members: list[str], layer: str, share: float) -> Any:
+    def beyond(members: list[str], layer: str, share: float) -> Expr:
         """The energy of some technologies, less a share of that of all on their layer  [GWh a year]."""
-        return quicksum(((j in members) - share) * m.energy[j] for j in s.suppliers(layer))
+        return quicksum(((j in members) - share) * m.energy[j] for j in system.suppliers(layer))
 
-    pairs = [(j, e) for e in s.timeline.tables["end_uses"] for j in s.technologies if s.flows.get(j, {}).get(e) == 1]
-    pairs = [(j, e) for j, e in pairs if s.suppliers(e)]
+    # Each technology j, with the end use e that it serves.
+    end_uses = [e for e in system.timeline.tables["end_uses"] if system.suppliers(e)]
+    pairs = [(j, e) for e in end_uses for j in system.technologies if system.flows.get(j, {}).get(e) == 1]
 
-    @m.Constraint([(j, e) for j, e in pairs if s.technologies[j]["fmin_perc"] > 0])
-    def least_share(m: Any, j: str, e: str) -> Any:
-        """energy ≥ fmin_perc · the end use's."""
-        return beyond([j], e, s.technologies[j]["fmin_perc"]) >= 0
+    @m.Constraint([(j, e) for j, e in pairs if system.technologies[j]["fmin_perc"] > 0])
+    def least_share(m: ConcreteModel, j: str, e: str) -> Relation:
+        """energy ≥ fmin_perc · the energy of all that serve the end use  [GWh a year]."""
+        return beyond([j], e, system.technologies[j]["fmin_perc"]) >= 0
 
-    @m.Constraint([(j, e) for j, e in pairs if s.technologies[j]["fmax_perc"] < 1 and j in s.running])
-    def most_share(m: Any, j: str, e: str) -> Any:
-        """energy ≤ fmax_perc · the end use's."""
-        return beyond([j], e, s.technologies[j]["fmax_perc"]) <= 0
+    @m.Constraint([(j, e) for j, e in pairs if system.technologies[j]["fmax_perc"] < 1 and j in system.running])
+    def most_share(m: ConcreteModel, j: str, e: str) -> Relation:
+        """energy ≤ fmax_perc · the energy of all that serve the end use  [GWh a year]."""
+        return beyond([j], e, system.technologies[j]["fmax_perc"]) <= 0
 
     @m.Constraint()
-    def motorcycle_share(m: Any) -> Any:
-        """motorcycles ≤ share · private mobility."""
-        own = [j for j in _MOTORCYCLES if j in s.running]
-        return beyond(own, "MOB_PRIVATE", s.settings["share_private_motorcycle_max"]) <= 0 if own else Constraint.Skip
+    def motorcycle_share(m: ConcreteModel) -> Relation:
+        """motorcycles ≤ share · private mobility  [Mkm a year]."""
+        motorcycles = [j for j in _MOTORCYCLES if j in system.running]
+        if not motorcycles:
+            return Constraint.Skip
+        return beyond(motorcycles, "MOB_PRIVATE", system.settings["share_private_motorcycle_max"]) <= 0

@@ -10,8 +10,9 @@ Amount = Annotated[float, Field(ge=0)]
 
 
 class EnergyScopeParameters(Parameters):
-    """The tables replace the data's column of the same name, in its units, for the rows that they name or match.
+    """What a study can set or sweep in EnergyScope TD.
 
+    The tables replace the data's column of the same name, in its units, for the rows that they name or match.
     `cost_factor` multiplies a technology's `c_inv` and `c_maint`, and `price_factor` a resource's `c_op`. A bound
     above 1e14 is none. `gwp_limit` is in kt a year. The discount rate and the carbon price default to misc.json's.
     """

@@ -16,11 +16,15 @@ _NEGLIGIBLE = 0.001
 
 
 def in_gigawatts(inputs: Inputs, p: EnergyScopeParameters) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The demands that vary, and what wind, sun and water could give at their potentials."""
+    """Return the demands that vary, and what wind, sun and water could give at their potentials."""
     demand, factor = inputs.series["demand"], inputs.series["capacity_factor"]
-    yearly, f_max = inputs.tables["yearly_demand"], column(inputs.tables, "technologies", "f_max", p)
-    for name in [j for j in _SUPPLY if j in factor.labels and math.isinf(f_max[j])]:
-        raise InputError(f"days are chosen by each source's potential, and {name} has none. Give it a finite f_max.")
+    yearly = inputs.tables["yearly_demand"]
+    f_max = column(inputs.tables, "technologies", "f_max", p)
+    unlimited = [j for j in _SUPPLY if j in factor.labels and math.isinf(f_max[j])]
+    if unlimited:
+        raise InputError(
+            f"days are chosen by each source's potential, and {unlimited[0]} has none. Give it a finite f_max."
+        )
     return (
         {use: share * yearly.get(use, 0) * demand.column(use) for use, share in _DEMAND.items()},
         {j: f_max[j] * factor.column(j) for j in _SUPPLY if j in factor.labels},
@@ -28,7 +32,7 @@ def in_gigawatts(inputs: Inputs, p: EnergyScopeParameters) -> tuple[dict[str, np
 
 
 def features(inputs: Inputs, p: EnergyScopeParameters) -> Series:
-    """Those columns, scaled so that demand and supply each add up to a half over the year."""
+    """Scale the columns of `in_gigawatts` so that demand and supply each add up to a half over the year."""
     columns: dict[str, np.ndarray] = {}
     for side in in_gigawatts(inputs, p):
         total = sum(values.sum() for values in side.values())

@@ -10,8 +10,9 @@ Amount = Annotated[float, Field(ge=0)]
 
 
 class EolesParameters(Parameters):
-    """The tables replace the data's costs for the technologies that they name or match.
+    """What a study can set or sweep in EOLES_mv.
 
+    The tables replace the data's costs for the technologies that they name or match.
     `annuity` and `fixed_om` are in €/kW a year, `volume_annuity` and `vehicle_battery_annuity` in €/kWh a year,
     `variable_om` in €/MWh of output and `carbon_price` in €/t. `cost_factor` multiplies a technology's annuities
     and its fixed cost.

@@ -4,16 +4,16 @@ The tags M1 to M10 are those of the manual's list.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
-from pyomo.core import Block, NonNegativeReals, Var
+from pyomo.core import Block, ConcreteModel, NonNegativeReals, Var
 
 from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import HOURS_PER_YEAR, Days, Inputs
 from repsweep.model.eoles.parameters import EolesParameters
 from repsweep.model.eoles.rules import WEEK_HOURS, Hours, Rules
 from repsweep.model.eoles.technologies import SEASONAL, STORES
+from repsweep.model.expressions import Expr, Relation
 from repsweep.model.storage import Level
 
 MONTH_DAYS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 30)
@@ -45,14 +45,15 @@ class PublishedRules(Rules):
             self.weight = [HOURS_PER_YEAR / len(timeline)] * len(timeline)
             self.reported_weight = np.repeat(self._repeats, WEEK_HOURS) * (HOURS_PER_YEAR / timeline.hours)
             self.has_yearly_availability = False
-            self._monthly = max(timeline.repeats) < 5
-            self.has_ramps = not self._monthly
+            self._week_per_month = max(timeline.repeats) < 5
+            self.has_ramps = not self._week_per_month
 
     def battery_fills(self, week: Hours) -> float:
-        """M5: once, also in the last week, which has 192 hours."""
+        """M5: batteries fill once a week, also in the last week, which has 192 hours."""
         return 1.0
 
     def lake_months(self) -> list[tuple[Hours, float]]:
+        """Give each mean week the inflow of its months, and the authors' count of its repeats."""
         months = super().lake_months()
         if not self.is_mean_weeks:
             return months
@@ -63,30 +64,32 @@ class PublishedRules(Rules):
         """M4: the limit tightens with the length of a step."""
         return self.timeline.duration[step]
 
-    def add_stores(self, m: Any, inflow: Callable[[str, int], Any]) -> Level:
+    def add_stores(self, m: ConcreteModel, inflow: Callable[[str, int], Expr]) -> Level:
         """M9: one chain through all weeks, in which seasonal stores are empty before each week's last hour."""
         if not self.is_mean_weeks or self.timeline.storage == "cyclic":
             return super().add_stores(m, inflow)
         timeline, count = self.timeline, len(self.timeline)
-        m.chain = b = Block(concrete=True)
+        b = Block(concrete=True)
+        m.chain = b
         b.stock = Var(list(STORES), m.steps, within=NonNegativeReals)
         for store in SEASONAL:
             for steps in timeline.periods[:-1]:
                 b.stock[store, steps[-1]].fix(0)
 
         @b.Constraint(list(STORES), m.steps)
-        def balance(b: Any, s: str, t: int) -> Any:
+        def balance(b: Block, s: str, t: int) -> Relation:
             """stock[t+1] = stock[t] + inflow[t]  [GWh]."""
             return b.stock[s, (t + 1) % count] == b.stock[s, t] + inflow(s, t)
 
         @b.Constraint(list(STORES), m.steps)
-        def limit(b: Any, s: str, t: int) -> Any:
+        def limit(b: Block, s: str, t: int) -> Relation:
             """repeats · stock ≤ volume, but stock ≤ volume with a week for each month  [GWh]."""
-            return (1 if self._monthly else self._repeats[timeline.period_of(t)]) * b.stock[s, t] <= m.volume[s]
+            repeats = 1 if self._week_per_month else self._repeats[timeline.period_of(t)]
+            return repeats * b.stock[s, t] <= m.volume[s]
 
         return lambda s, t: b.stock[s, t]
 
 
-def lost_in_redispatch(found_on: Mapping[str, Any]) -> dict[str, float]:
+def lost_in_redispatch(found_on: Mapping[str, object]) -> dict[str, float]:
     """M10: the design from four-hour steps is operated without its methanation."""
     return {"capacity[methanation]": 0.0} if found_on["step_hours"] == 4 else {}
