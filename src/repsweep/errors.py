@@ -6,9 +6,12 @@ from difflib import get_close_matches
 
 _MOST_SHOWN = 40
 
+Attempt = Callable[[], AbstractContextManager[None]]
+"""What `gathering` yields: `with attempt():` notes the faults of its block, and goes on after it."""
+
 
 class RepsweepError(Exception):
-    """A failure whose message says all there is to say, so that it needs no traceback."""
+    """A failure that its message explains in full, so that commands show no traceback for it."""
 
 
 class InputError(RepsweepError):
@@ -21,13 +24,18 @@ class InputError(RepsweepError):
     def __str__(self) -> str:
         if len(self.faults) == 1:
             return self.faults[0]
-        shown = [*self.faults[:_MOST_SHOWN], *(["…"] if len(self.faults) > _MOST_SHOWN else [])]
+        shown = list(self.faults[:_MOST_SHOWN])
+        if len(self.faults) > _MOST_SHOWN:
+            shown.append("…")
         return f"{len(self.faults)} faults:\n" + "\n".join(f"  - {fault}" for fault in shown)
 
 
 @contextmanager
-def gathering() -> Iterator[Callable[[], AbstractContextManager[None]]]:
-    """Raise together, at the end, the faults of every block that runs `with attempt():`."""
+def gathering() -> Iterator[Attempt]:
+    """Collect the `InputError` of every block that runs `with attempt():`, and raise them as one at the end.
+
+    An error outside such a block ends the work at once, and is raised with those collected so far.
+    """
     faults: dict[str, None] = {}
 
     @contextmanager
@@ -53,6 +61,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """
     words = sorted(known)
     lowered = {word.lower(): word for word in words}
-    if near := get_close_matches(name.lower(), lowered, n=1):
+    near = get_close_matches(name.lower(), lowered, n=1)
+    if near:
         return f"Did you mean {lowered[near[0]]!r}?"
     return f"Choose from: {', '.join(words)}." if words else "Remove it."

@@ -1,4 +1,4 @@
-"""Values given by name or pattern, such as `c_inv."WIND_*" = 1200`."""
+"""Resolve values that a study gives by name or pattern, such as `c_inv."WIND_*" = 1200`."""
 
 from collections.abc import Collection, Mapping
 from fnmatch import fnmatchcase
@@ -7,7 +7,7 @@ from repsweep.errors import InputError, suggest
 
 
 def by_name(what: str, table: Mapping[str, float], names: Collection[str], words: bool = False) -> dict[str, float]:
-    """The value for each name that a key matches. Where several do, the one with most letters wins.
+    """Return the value for each name that a key matches. Where several do, the most specific key wins.
 
     Args:
         what: The table's name, for errors.
@@ -21,10 +21,15 @@ def by_name(what: str, table: Mapping[str, float], names: Collection[str], words
     Raises:
         InputError: A key matches nothing.
     """
-    found: dict[str, float] = {}
-    for key in sorted(table, key=lambda key: (key in names, sum(c not in "*?" for c in key), key)):
+
+    def specificity(key: str) -> tuple[bool, int, str]:
+        letters = sum(character not in "*?" for character in key)
+        return key in names, letters, key
+
+    values: dict[str, float] = {}
+    for key in sorted(table, key=specificity):
         matches = [name for name in names if name == key or fnmatchcase(name, key) or (words and key in name.split())]
         if not matches:
             raise InputError(f"{what}.{key} matches nothing in the data. {suggest(key, names)}")
-        found |= dict.fromkeys(matches, table[key])
-    return found
+        values |= dict.fromkeys(matches, table[key])
+    return values

@@ -1,4 +1,4 @@
-"""Classes that a study names as `file.py:Class` or `package.module:Class`."""
+"""Load the classes that a study names as `file.py:Class` or `package.module:Class`."""
 
 import hashlib
 import inspect
@@ -23,7 +23,13 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Source:
-    """Where a class comes from. A file's text travels with it, so workers need no shared disk."""
+    """Where a class comes from. A file's text travels with it, so workers need no shared disk.
+
+    Attributes:
+        name: What the study calls it.
+        origin: The file's path, or the module's name.
+        text: The file's code. None for a module.
+    """
 
     name: str
     origin: str
@@ -50,8 +56,9 @@ class Source:
             module = import_module(self.origin) if self.text is None else _execute(self.origin, self.text)
         found = getattr(module, self.class_name, None)
         if not (inspect.isclass(found) and issubclass(found, base)):
-            fit = [k for k, v in vars(module).items() if inspect.isclass(v) and base in v.__mro__[1:]]
-            hint = suggest(self.class_name, fit) if fit else f"Derive it from repsweep.{base.__name__}."
+            classes = {name: value for name, value in vars(module).items() if inspect.isclass(value)}
+            subclasses = [name for name, value in classes.items() if base in value.__mro__[1:]]
+            hint = suggest(self.class_name, subclasses) if subclasses else f"Derive it from repsweep.{base.__name__}."
             raise InputError(f"{self.origin} has no {base.__name__.lower()} class {self.class_name!r}. {hint}")
         if inspect.isabstract(found):
             missing = ", ".join(sorted(vars(found)["__abstractmethods__"]))
@@ -60,7 +67,7 @@ class Source:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Report an exception in the class's code by the line that raised it."""
+        """Turn an exception in the class's code into an `InputError` that names the line which raised it."""
         try:
             yield
         except (RepsweepError, MemoryError):
@@ -68,8 +75,8 @@ class Source:
         except Exception as error:
             logger.debug("The code of %s raised an exception.", self.name, exc_info=error)
             file = self.origin if self.text is not None else getattr(sys.modules.get(self.origin), "__file__", "")
-            own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-            place = f"{file}, line {own[-1].lineno} ({own[-1].line})" if own else self.origin
+            frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+            place = f"{file}, line {frames[-1].lineno} ({frames[-1].line})" if frames else self.origin
             if isinstance(error, SyntaxError) and error.filename == file:
                 place = f"{file}, line {error.lineno} ({(error.text or '').strip()})"
             raise InputError(f"{place}: {type(error).__name__}: {error}") from error
@@ -77,6 +84,7 @@ class Source:
 
 @cache
 def _execute(path: str, text: str) -> ModuleType:
+    """Run a file's text as a module, so that tracebacks show its lines even where the file is absent."""
     module = ModuleType(f"repsweep_plugin_{hashlib.sha256(text.encode()).hexdigest()[:12]}")
     module.__file__ = path
     sys.modules[module.__name__] = module

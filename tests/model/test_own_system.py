@@ -50,6 +50,30 @@ def test_technologies_of_ones_own():
     assert ("battery", "here") not in base.capacity
 
 
+@pytest.mark.parametrize(
+    ("heading", "value", "scenario"),
+    [
+        ("self_discharge", 0.02, {}),
+        ("Self-discharge [%/day]", 100 * (1 - 0.98**24), {}),
+        ("self_discharge", 0.5, {"self_discharge": {"bat*": 0.02}}),
+    ],
+)
+def test_a_store_that_leaks_must_be_larger(heading, value, scenario):
+    tables = system(steps=24, regions=("here",))
+    tables["demand"][:], tables["capacity_factors"][:] = 1000, 0
+    tables["capacity_factors"]["solar here"] = np.repeat([1.0, 0.0], 12)
+    tables["technologies"] = pd.DataFrame({"technology": ["battery"], heading: value})
+    (case,) = solve(read(tables), [{"vre_share": 1.0, **scenario}])
+    # The GWh of each dark hour has leaked for that many hours since dusk.
+    assert case.capacity["battery", "here"] == pytest.approx(sum(0.98**-hour for hour in range(1, 13)), rel=1e-6)
+
+
+@pytest.mark.parametrize(("name", "value", "clue"), [("gt", 0.01, "no self_discharge for"), ("battery", 2, "is 2")])
+def test_a_self_discharge_that_cannot_be_is_refused(name, value, clue):
+    with pytest.raises(InputError, match=clue):
+        read(system(steps=24) | {"technologies": pd.DataFrame({"technology": [name], "self_discharge": value})})
+
+
 def test_a_technology_without_a_site_is_no_quantity_and_its_sweep_gets_a_notice(tmp_path):
     tables = system(steps=48)
     tables["sites"] = tables["sites"].query("technology == 'solar'")

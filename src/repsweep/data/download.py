@@ -27,7 +27,7 @@ class RemoteFile:
     sha256: str
 
     def is_in(self, folder: Path) -> bool:
-        """Whether the folder holds this file, intact."""
+        """Return whether the folder holds this file, intact."""
         path = folder / self.name
         return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
 
@@ -50,14 +50,9 @@ def fetch(data_set: DataSet) -> Path:
     Raises:
         InputError: A file cannot be had. The message says which files to put where.
     """
-    own = Path(root).expanduser() / data_set.name if (root := os.environ.get("REPSWEEP_DATA")) else None
-    if own is not None and any((own / file.name).exists() for file in data_set.files):
-        if wrong := [file for file in data_set.files if not file.is_in(own)]:
-            raise InputError(
-                f"{own}: files of {data_set.name!r} are missing or differ from the published ones. "
-                f"(To use edited files, give their folder as `data`.) {_by_hand(wrong, own)}"
-            )
-        return own
+    root = os.environ.get("REPSWEEP_DATA")
+    if root and _is_provided(data_set, Path(root).expanduser() / data_set.name):
+        return Path(root).expanduser() / data_set.name
 
     import pooch
 
@@ -67,7 +62,8 @@ def fetch(data_set: DataSet) -> Path:
     if missing and data_set.terms:
         print(data_set.terms, file=sys.stderr)
     while missing:
-        if reason := _download(missing[0], folder):
+        reason = _download(missing[0], folder)
+        if reason:
             raise InputError(
                 f"Could not download {missing[0].name} of {data_set.name!r}: {reason}. "
                 f"Run `repsweep data fetch {data_set.name}` with internet access, or do it by hand. "
@@ -76,6 +72,19 @@ def fetch(data_set: DataSet) -> Path:
             )
         missing.pop(0)
     return folder
+
+
+def _is_provided(data_set: DataSet, folder: Path) -> bool:
+    """Return whether a folder of the user's holds the data set. One that holds only part of it is refused."""
+    if not any((folder / file.name).exists() for file in data_set.files):
+        return False
+    wrong = [file for file in data_set.files if not file.is_in(folder)]
+    if wrong:
+        raise InputError(
+            f"{folder}: files of {data_set.name!r} are missing or differ from the published ones. "
+            f"(To use edited files, give their folder as `data`.) {_by_hand(wrong, folder)}"
+        )
+    return True
 
 
 def _by_hand(files: list[RemoteFile], folder: Path) -> str:
@@ -112,7 +121,7 @@ def _download(file: RemoteFile, folder: Path) -> str:
 
 
 def _stream(progress: "Progress", file: RemoteFile) -> Callable[[str, str, object], None]:
-    """A downloader for pooch that draws a progress bar."""
+    """Make a downloader for pooch that draws a progress bar."""
     import requests
 
     def download(url: str, target: str, _pooch: object) -> None:

@@ -62,6 +62,7 @@ _TABLES = {
     "lake_twh": "hourly/lake2006.csv",
 }
 _HEAT_OF_THE_PAPER = 453_570 / 468_309
+"""The yearly heat demand in the paper over that of the published file, both in GWh."""
 _OF_THE_PAPER = {
     "annuity": {
         "offshore_f": 236.1893225,
@@ -76,6 +77,7 @@ _OF_THE_PAPER = {
     },
     "volume_annuity": {"phs": 0.25804992},
 }
+"""The costs of the paper's runs that the published files no longer have."""
 
 
 def read_eoles(folder: Path) -> Inputs:
@@ -101,27 +103,30 @@ def read_eoles(folder: Path) -> Inputs:
             with attempt():
                 revised = _OF_THE_PAPER.get(name, {}) if file in published else {}
                 tables[name] = _read_values(folder / file) | revised
-    if missing := [month for month in map(str, range(1, 13)) if month not in tables["lake_twh"]]:
+    missing = [month for month in range(1, 13) if str(month) not in tables["lake_twh"]]
+    if missing:
         raise InputError(f"{folder / _TABLES['lake_twh']} lacks month {missing[0]}. Give a row for each of 1 to 12.")
     if f"hourly/{_DEMAND['heat']}.csv" in published:
         demand["heat"] = demand["heat"] * _HEAT_OF_THE_PAPER
     series["demand"] = Series(list(demand), np.column_stack(list(demand.values())))
-    edited = [f"hourly/{_DEMAND['heat']}.csv", *(_TABLES[name] for name in _OF_THE_PAPER)]
+    set_back = [f"hourly/{_DEMAND['heat']}.csv", *(_TABLES[name] for name in _OF_THE_PAPER)]
     notices = [
         f"{folder / name} is not the published file, so it is not set back to the paper's values."
-        for name in edited
+        for name in set_back
         if name not in published
     ]
     return Inputs(series, tables, source=EOLES.credit, notices=notices)
 
 
 def file_of(table: str) -> str:
-    """Where a table comes from, within the folder."""
+    """Return the path of a table's file within the folder."""
     return _TABLES[table]
 
 
 def _read_values(path: Path) -> dict[str, float]:
-    sheet, values = read_bare(path, ["name", "value"]), {}
+    """Read rows of a name and a number."""
+    sheet = read_bare(path, ["name", "value"])
+    values = {}
     for line, (name, cell) in sheet.rows:
         if name.lower() in values:
             raise InputError(f"{path}, line {line}: {name!r} appears twice. Remove one.")
@@ -130,9 +135,13 @@ def _read_values(path: Path) -> dict[str, float]:
 
 
 def _read_hourly(path: Path, labels: Sequence[str]) -> np.ndarray:
-    """Rows of label, hour and value, in any order. A file with one series has no labels."""
+    """Read rows of label, hour and value, in any order, into shape (8760, labels).
+
+    A file with one series has no column of labels. Its `labels` are [""].
+    """
     sheet = read_bare(path, ["name", "hour", "value"] if labels[0] else ["hour", "value"])
-    values, column = np.full((HOURS_PER_YEAR, len(labels)), np.nan), {label: i for i, label in enumerate(labels)}
+    values = np.full((HOURS_PER_YEAR, len(labels)), np.nan)
+    column = {label: position for position, label in enumerate(labels)}
     for line, (*name, hour, cell) in sheet.rows:
         label = "".join(name).lower()
         if label not in column or not hour.isdecimal() or int(hour) >= HOURS_PER_YEAR:
@@ -140,9 +149,13 @@ def _read_hourly(path: Path, labels: Sequence[str]) -> np.ndarray:
             raise InputError(f"{path}, line {line}: a row must start with {known}an hour from 0 to 8759. Correct it.")
         if not np.isnan(values[int(hour), column[label]]):
             raise InputError(f"{path}, line {line}: hour {hour} appears twice. Remove one.")
-        if (value := sheet.number(line, "value", cell)) < 0:
+        value = sheet.number(line, "value", cell)
+        if value < 0:
             raise InputError(f"{path}, line {line}: {cell} is negative. Correct it.")
         values[int(hour), column[label]] = value
-    if (gaps := np.argwhere(np.isnan(values))).size:
-        raise InputError(f"{path} has no row for {labels[gaps[0, 1]]} hour {gaps[0, 0]}. Add it.".replace("  ", " "))
+    gaps = np.argwhere(np.isnan(values))
+    if gaps.size:
+        first_hour, first_column = gaps[0]
+        row = f"{labels[first_column]} hour {first_hour}".strip()
+        raise InputError(f"{path} has no row for {row}. Add it.")
     return values

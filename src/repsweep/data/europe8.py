@@ -1,15 +1,14 @@
 """Europe in eight regions: demand for 2050, and the wind and sun of 2016."""
 
-from collections.abc import Callable
+from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from repsweep.data.download import DataSet, RemoteFile
 from repsweep.data.inputs import HOURS_PER_YEAR, Inputs, Series
 from repsweep.data.text import read_sheet
-from repsweep.errors import InputError
+from repsweep.errors import InputError, gathering
 
 REGIONS = ("NOR", "FRA", "GER", "UK", "MED", "BAL", "SPA", "CEN")
 
@@ -42,12 +41,13 @@ _RESOURCES = {
 }
 _DEMAND = "predicted_region_demand_twh"
 _CLASSES = 5
+"""The classes of resource quality in each region. Each is a site."""
 _LEAP_DAY = np.arange(59 * 24, 60 * 24)
 _GWH_PER_TWH = 1000
 
 
 def is_europe8(folder: Path) -> bool:
-    """Whether a folder is laid out like the published data set."""
+    """Return whether a folder is laid out like the published data set."""
     return any((folder / name).exists() for name in _SHA256)
 
 
@@ -61,27 +61,23 @@ def read_europe8(folder: Path) -> Inputs:
     Raises:
         InputError: With every file that is missing or unreadable.
     """
-    faults: list[str] = []
-
-    def read(name: str, reader: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return reader(folder / name, *arguments)
-        except OSError as error:
-            faults.append(f"{folder / name}: {error.strerror or error}. Restore it from the europe8 data set.")
-        except InputError as error:
-            faults.extend(error.faults)
-
-    demand = [read(f"synthetic2050_region{n}_{name}.csv", _read_demand) for n, name in enumerate(REGIONS, 1)]
-    resources = {name: read(file, _read_resource, *keys) for name, (file, *keys) in _RESOURCES.items()}
-    lines = read("distances_Europe8.mat", _read_lines)
-    if faults:
-        raise InputError(*faults)
+    demand, resources = [], {}
+    with gathering() as attempt:
+        for number, region in enumerate(REGIONS, 1):
+            with attempt():
+                demand.append(_read_demand(folder / f"synthetic2050_region{number}_{region}.csv"))
+        for technology, (file, factor_key, potential_key) in _RESOURCES.items():
+            with attempt():
+                resources[technology] = _read_resource(folder / file, factor_key, potential_key)
+        with attempt():
+            lines = _read_lines(folder / "distances_Europe8.mat")
 
     # Demand is in local time and the weather in UTC.
     demand = [load if name == "UK" else np.roll(load, -1) for name, load in zip(REGIONS, demand, strict=True)]
     sites, factors = {}, []
     for technology, (factor, potential) in resources.items():
-        for r, k in np.argwhere((potential > 0) & np.isfinite(factor).all(axis=0)):
+        is_site = (potential > 0) & np.isfinite(factor).all(axis=0)
+        for r, k in np.argwhere(is_site):
             site = {"technology": technology, "region": REGIONS[r], "potential": float(potential[r, k])}
             sites[f"{technology}_{REGIONS[r]}_{k + 1}"] = site
             factors.append(factor[:, r, k])
@@ -96,7 +92,7 @@ def read_europe8(folder: Path) -> Inputs:
 
 
 def _read_demand(path: Path) -> np.ndarray:
-    """GW for each hour, from a column in TWh."""
+    """Read the GW of each hour, from a column in TWh."""
     sheet = read_sheet(path, {_DEMAND})
     column = [heading.lower() for heading in sheet.header].index(_DEMAND)
     values = np.array([sheet.number(line, _DEMAND, row[column]) for line, row in sheet.rows])
@@ -114,19 +110,24 @@ def _check_hourly(path: Path, stamps: list[tuple[int, str]]) -> None:
         times = np.array([stamp for _, stamp in stamps], dtype="datetime64[s]")
     except ValueError as error:
         raise InputError(f"{path}: {error}. Write times in the first column as 2050-01-01 00:00:00.") from None
-    if (wrong := np.flatnonzero(np.diff(times) != np.timedelta64(1, "h"))).size:
+    wrong = np.flatnonzero(np.diff(times) != np.timedelta64(1, "h"))
+    if wrong.size:
         number, stamp = stamps[wrong[0] + 1]
         raise InputError(f"{path}, line {number}: {stamp!r} is not one hour after the row before. Sort rows by time.")
 
 
 def _read_arrays(path: Path, shapes: dict[str, tuple[int, ...]]) -> list[np.ndarray]:
+    """Read some arrays of a MATLAB file, which must have these shapes."""
     from scipy.io import loadmat
 
-    with path.open("rb") as file:
-        try:
-            arrays = loadmat(file, variable_names=list(shapes))
-        except Exception as error:  # SciPy raises many kinds for a damaged file.
-            raise InputError(f"{path} is no readable MATLAB 5 file ({error}). Download it again.") from None
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}. Restore it from the europe8 data set.") from None
+    try:
+        arrays = loadmat(BytesIO(content), variable_names=list(shapes))
+    except Exception as error:  # SciPy raises many kinds for a damaged file.
+        raise InputError(f"{path} is no readable MATLAB 5 file ({error}). Download it again.") from None
     for key, shape in shapes.items():
         if np.shape(arrays.get(key)) != shape:
             raise InputError(f"{path} needs an array {key!r} of shape {shape}, as in the published file.")
@@ -134,13 +135,14 @@ def _read_arrays(path: Path, shapes: dict[str, tuple[int, ...]]) -> list[np.ndar
 
 
 def _read_resource(path: Path, factor_key: str, potential_key: str) -> tuple[np.ndarray, np.ndarray]:
-    """Capacity factors by hour, region and class, without 29 February and at most 1; potentials in GW."""
+    """Read capacity factors, shape (8760, regions, classes) and at most 1, and potentials in GW."""
     sites = (len(REGIONS), _CLASSES)
     factor, potential = _read_arrays(path, {factor_key: (HOURS_PER_YEAR + 24, *sites), potential_key: sites})
     return np.minimum(np.delete(factor, _LEAP_DAY, axis=0), 1.0), potential
 
 
-def _read_lines(path: Path) -> dict[str, dict[str, Any]]:
+def _read_lines(path: Path) -> dict[str, dict[str, str | float]]:
+    """Read a line for every two regions that are connected, by land or by sea."""
     keys = ("distances", "connected", "connectedoffshore")
     km, by_land, by_sea = _read_arrays(path, dict.fromkeys(keys, (len(REGIONS), len(REGIONS))))
     linked = by_land + by_sea

@@ -1,4 +1,4 @@
-"""What a model reads: time series on one clock, and tables that do not depend on time."""
+"""A model's inputs: time series on one clock, and tables that do not depend on time."""
 
 import hashlib
 import json
@@ -22,6 +22,8 @@ START_TIME = "start time"
 
 
 class _Positions(dict[str, int]):
+    """Each label's column. An unknown label raises an error that suggests the nearest."""
+
     def __missing__(self, label: str) -> int:
         raise KeyError(f"The series has no column {label!r}. {suggest(str(label), self)}")
 
@@ -54,17 +56,22 @@ class Series:
         return self.values.item(step, self._columns[label])
 
     def column(self, label: str) -> np.ndarray:
-        """All steps of one label."""
+        """Return one label's values, shape (steps,)."""
         return self.values[:, self._columns[label]]
 
     def scaled_to_peak(self) -> "Series":
-        """Each column divided by its largest magnitude. A column of zeros stays as it is."""
+        """Divide each column by its largest magnitude. A column of zeros stays as it is."""
         peak = np.abs(self.values).max(axis=0)
         return Series(self.labels, self.values / np.where(peak > 0, peak, 1))
 
 
 class Days(NamedTuple):
-    """For each 24 hours of a series: its month, counted from January of the first year, and its place in the week."""
+    """The calendar of a series, with one entry for each 24 hours.
+
+    Attributes:
+        month: Counted from 0, for January of the first year.
+        weekday: From 0 to 6, counted from the series' first day.
+    """
 
     month: np.ndarray
     weekday: np.ndarray
@@ -99,12 +106,14 @@ class Inputs:
         lengths = {name: len(series.values) for name, series in self.series.items()}
         if len(set(lengths.values())) != 1 or 0 in lengths.values():
             raise InputError(f"The series need the same number of steps, at least one. They have {lengths}.")
-        faults = [
-            f"Series {name!r}: {label!r} has no number at step {np.argmin(finite)}. Fill the gap or drop it."
-            for name, series in self.series.items()
-            for label in series.labels
-            if not (finite := np.isfinite(series.column(label))).all()
-        ]
+        faults = []
+        for name, series in self.series.items():
+            for label in series.labels:
+                gaps = np.flatnonzero(~np.isfinite(series.column(label)))
+                if gaps.size:
+                    faults.append(
+                        f"Series {name!r}: {label!r} has no number at step {gaps[0]}. Fill the gap or drop it."
+                    )
         if faults:
             raise InputError(*faults)
 
@@ -119,21 +128,23 @@ class Inputs:
         return self.n_steps * self.step_hours
 
     def at(self, steps: np.ndarray) -> Self:
-        """The same inputs with only these steps, in this order."""
-        return replace(self, series={name: Series(s.labels, s.values[steps]) for name, s in self.series.items()})
+        """Return the same inputs with only these steps, in this order."""
+        selected = {name: Series(series.labels, series.values[steps]) for name, series in self.series.items()}
+        return replace(self, series=selected)
 
     def days(self) -> Days:
-        """The calendar. A day belongs to the month of its noon."""
+        """Return each day's month and weekday. A day belongs to the month of its noon."""
         day = np.arange(np.ceil(self.hours / 24 - 1e-9), dtype=int)
         if self.start is None:
-            year, within = np.divmod(day, 365)
-            return Days(12 * year + (np.datetime64("1970-01-01") + within).astype("M8[M]").astype(int), day % 7)
+            year, day_of_year = np.divmod(day, 365)
+            month_of_year = (np.datetime64("1970-01-01") + day_of_year).astype("M8[M]").astype(int)
+            return Days(12 * year + month_of_year, day % 7)
         noons = step_starts(self.start + timedelta(hours=12), 24, len(day), self.skips_leap_days)
         month = noons.astype("M8[M]").astype(int)
         return Days(month - month[0] // 12 * 12, day % 7)
 
     def checksums(self) -> dict[str, str]:
-        """A digest of each series and table, whatever the order of its columns or the file it came from.
+        """Return a digest of each series and table, whatever the order of its columns or the file it came from.
 
         The start time is there too, as it decides months and weather years. It is short enough to stand as it is.
         """
@@ -143,6 +154,7 @@ class Inputs:
             digest = hashlib.sha256(repr(float(self.step_hours)).encode())
             for label in sorted(series.labels):
                 # Single precision, as the last bit of a computed value can differ between processors.
+                # Adding 0.0 turns −0.0 into 0.0.
                 digest.update(label.encode() + b"\0" + (series.column(label) + 0.0).astype("<f4").tobytes())
             digests[f"series {name}"] = digest.hexdigest()
         for name, table in self.tables.items():

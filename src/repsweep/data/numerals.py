@@ -1,4 +1,4 @@
-"""Numbers with a decimal point or a decimal comma, and with or without thousands separators."""
+"""Read numbers with a decimal point or a decimal comma, and with or without thousands separators."""
 
 import re
 from collections.abc import Iterable
@@ -10,15 +10,24 @@ DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _DOUBTFUL = re.compile(DOUBTFUL, re.ASCII)
 
 
+def is_number(cell: str) -> bool:
+    """Return whether a cell is a number in any of these spellings."""
+    return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some cell shows beyond doubt to stand before decimals."""
+    """Return the marks that some cell shows beyond doubt to stand before decimals."""
     marks = set()
     for cell in cells:
-        if ("." in cell or "," in cell) and not _DOUBTFUL.fullmatch(cell):
-            if _PLAIN.fullmatch(cell):
-                marks.add("." if "." in cell else ",")
-            elif grouped := _GROUPED.fullmatch(cell):
-                marks.add(grouped[2] or ("," if grouped[1] == "." else "."))
+        if not ("." in cell or "," in cell) or _DOUBTFUL.fullmatch(cell):
+            continue
+        if _PLAIN.fullmatch(cell):
+            marks.add("." if "." in cell else ",")
+            continue
+        grouped = _GROUPED.fullmatch(cell)
+        if grouped:
+            thousands_mark, decimal_mark = grouped.groups()
+            marks.add(decimal_mark or ("," if thousands_mark == "." else "."))
     return marks
 
 
@@ -37,14 +46,16 @@ def to_number(cell: str, delimiter: str, marks: set[str], among_whole: bool = Fa
         if len(marks) == 1:
             return float(text.replace(mark, "." if mark in marks else ""))
         # Without evidence the delimiter's custom decides. But 12,669 among whole numbers is more likely one too.
-        if marks or mark == ("." if delimiter == ";" else ",") or (among_whole and delimiter != ","):
+        customary_mark = "," if delimiter == ";" else "."
+        if marks or mark != customary_mark or (among_whole and delimiter != ","):
             raise ValueError("may be thousands or decimals. Write it without the separator, or with another decimal")
     if _PLAIN.fullmatch(text):
         value = float(text.replace(",", "."))
-    elif grouped := _GROUPED.fullmatch(text):
-        value = float(text.replace(grouped[1], "").replace(",", "."))
     else:
-        raise ValueError("is not a number. Write digits alone, with no unit")
+        grouped = _GROUPED.fullmatch(text)
+        if not grouped:
+            raise ValueError("is not a number. Write digits alone, with no unit")
+        value = float(text.replace(grouped[1], "").replace(",", "."))
     if abs(value) == float("inf"):
         raise ValueError("is too large. Write a number under 1e300")
     return value

@@ -1,4 +1,4 @@
-"""[data]: how to read a user's own tables."""
+"""The study's [data] table, which says how to read a user's own files."""
 
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 PowerUnit = Literal["", "W", "kW", "MW", "GW", "TW"]
 
 
-def _zone(name: str) -> str:
+def _checked_zone(name: str) -> str:
     try:
         return name and ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
@@ -16,7 +16,7 @@ def _zone(name: str) -> str:
 
 
 class TimeOptions(BaseModel):
-    """What a table's times do not say themselves.
+    """The options for reading times, where a table does not state them.
 
     Attributes:
         timezone: Of times that name none.
@@ -27,20 +27,22 @@ class TimeOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
 
-    timezone: Annotated[str, AfterValidator(_zone)] = ""
+    timezone: Annotated[str, AfterValidator(_checked_zone)] = ""
     date_order: Literal["", "day_first", "month_first"] = ""
     step_hours: Annotated[float, Field(ge=1 / 3600, le=24)] | None = None
     fill_gaps_hours: Annotated[float, Field(ge=0)] = 0.0
 
 
 class SystemOptions(TimeOptions):
-    """The same for a folder of tables, with the units that its headers do not state.
+    """The options for reading a system's folder of tables. The units are for headings that state none.
 
     Attributes:
         align_years: Match series of different years by day and hour.
+        year_start_month: The month in which each weather year begins, such as 7 for years from July to June.
     """
 
     align_years: bool = False
+    year_start_month: Annotated[int, Field(ge=1, le=12)] = 1
     demand_unit: Literal[PowerUnit, "Wh", "kWh", "MWh", "GWh", "TWh"] = ""
     potential_unit: PowerUnit = ""
     capacity_factor_unit: Literal["", "%"] = ""

@@ -19,7 +19,7 @@ _FRONT_KM_PER_HOUR = 45
 
 
 def synthetic_year(seed: int = 0) -> Inputs:
-    """One hourly year with seasons, fronts that move east, and calm spells that cover all regions."""
+    """Make one hourly year with seasons, fronts that move east, and calm spells that cover all regions."""
     # The legacy generator is the one whose stream NumPy promises never to change.
     random = np.random.RandomState(seed)
     east, north, mean_demand, mean_speed = np.array(list(_REGIONS.values()), dtype=float).T
@@ -28,7 +28,7 @@ def synthetic_year(seed: int = 0) -> Inputs:
     winter = np.cos(2 * np.pi * (hour / HOURS_PER_YEAR - 0.04))
 
     def weather(memory_hours: float) -> np.ndarray:
-        """Unit noise that lasts, is alike in nearby regions, and reaches the east later."""
+        """Make unit noise, shape (hours, regions), that lasts, is alike nearby, and reaches the east later."""
         shocks = random.standard_normal((HOURS_PER_YEAR, len(km)))
         shocks = shocks @ np.linalg.cholesky(np.exp(-km / _CORRELATION_KM)).T
         response = np.exp(-hour / memory_hours) * (1 - np.exp(-hour / 4))
@@ -36,15 +36,19 @@ def synthetic_year(seed: int = 0) -> Inputs:
         field = np.fft.irfft(np.fft.rfft(shocks, axis=0) * np.fft.rfft(response, axis=0) * delay, axis=0)
         return (field - field.mean(axis=0)) / field.std(axis=0)
 
+    # Three calm spells of a few days, in late winter, summer and autumn: 1 in their middle, and 0 outside.
     calm = np.zeros_like(winter)
     for first_day, last_day in ((10, 45), (170, 230), (315, 350)):
         middle, half_width = 24 * random.uniform(first_day, last_day), 24 * random.uniform(2, 4)
         calm += np.exp(-(((hour - middle) / half_width) ** 4))
 
+    # Wind in m/s, and sun as a capacity factor. Fronts bring both wind and clouds.
     fronts = weather(36)
     speed = mean_speed * (1 + 0.16 * winter) * np.exp(0.36 * fronts - 0.065) * (1 - 0.55 * calm)
     clear = 1 / (1 + np.exp(-(0.5 - north / 1200 - 0.5 * winter - 0.5 * fronts + weather(20))))
     sun = _sun_height(hour, latitude=np.radians(48 + north / 111)) ** 0.8 * (0.25 + 0.7 * clear)
+
+    # Demand relative to its mean: peaks by day, less at weekends, more in the cold.
     daily = -0.12 * np.cos(2 * np.pi * (hour - 2) / 24) - 0.06 * np.cos(4 * np.pi * (hour - 2.5) / 24)
     weekend = 0.09 * (hour // 24 % 7 >= 5)
     cold = winter * (0.11 + north / 15000 + 0.07 * calm) + 0.025 * weather(90)
@@ -82,12 +86,12 @@ def synthetic_year(seed: int = 0) -> Inputs:
 
 
 def _sun_height(hour: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """The sine of the sun's elevation, and 0 at night."""
+    """Return the sine of the sun's elevation, and 0 at night."""
     declination = -np.radians(23.44) * np.cos(2 * np.pi * (hour + 240) / HOURS_PER_YEAR)
     turn = -np.cos(2 * np.pi * (hour + 0.5) / 24)
     return np.maximum(np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * turn, 0)
 
 
 def _turbine(speed: np.ndarray) -> np.ndarray:
-    """A power curve that starts at 3 m/s and is full at 12."""
+    """Return the capacity factor on a power curve that starts at 3 m/s and is full at 12."""
     return 0.95 * np.clip((speed**2 - 3**2) / (12**2 - 3**2), 0, 1)

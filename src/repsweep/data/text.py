@@ -1,4 +1,4 @@
-"""Text and CSV files, as people and spreadsheets save them."""
+"""Read text and small CSV files, as people and spreadsheets save them."""
 
 import codecs
 import csv
@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -18,6 +19,7 @@ LARGEST_BYTES = 1_000_000_000
 LATEST_HEADER = 50
 DELIMITERS = ",;\t|"
 Rows = list[tuple[int, list[str]]]
+"""Rows of cells, each with the number of its line."""
 
 
 def check_size(path: Path, limit: int = LARGEST_BYTES) -> None:
@@ -31,7 +33,7 @@ def check_size(path: Path, limit: int = LARGEST_BYTES) -> None:
 
 
 def read_text(path: Path, limit: int = LARGEST_BYTES // 5) -> str:
-    """A file in UTF-8, UTF-16, UTF-32 or Windows-1252. Every kind of line end becomes \\n."""
+    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252. Every kind of line end becomes \\n."""
     check_size(path, limit)
     try:
         raw = path.read_bytes()
@@ -39,11 +41,11 @@ def read_text(path: Path, limit: int = LARGEST_BYTES // 5) -> str:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     try:
         text = raw.decode(_encoding(raw))
-        at = text.find("\0")
+        wrong_position = text.find("\0")
     except UnicodeDecodeError as error:
-        at = error.start
-    if at >= 0:
-        line = raw.count(b"\n", 0, at) + 1
+        wrong_position = error.start
+    if wrong_position >= 0:
+        line = raw.count(b"\n", 0, wrong_position) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -80,7 +82,7 @@ class Sheet:
         return any(cell.isdigit() for _, row in self.rows for cell in row[1:])
 
     def number(self, line: int, column: str, cell: str) -> float:
-        """A cell as a number, refusing what could be read in two ways."""
+        """Read a cell as a number, refusing what could be read in two ways."""
         try:
             return to_number(cell, self.delimiter, self._marks, self._has_whole)
         except ValueError as error:
@@ -88,32 +90,39 @@ class Sheet:
 
 
 def lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold something, with their line numbers. `#` lines and Markdown fences do not."""
+    """Yield the rows that hold something, with their line numbers. `#` lines and Markdown fences do not."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
-            if any(row := list(map(tidy, raw))) and not is_comment(row):
+            row = list(map(tidy, raw))
+            if any(row) and not is_comment(row):
                 yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
 
 
+def first_lines(text: str, delimiter: str, count: int) -> Rows:
+    """Return up to `count` rows, to try a delimiter on. The wrong one can leave a quote open, which ends them."""
+    rows: Rows = []
+    with suppress(InputError):
+        rows.extend(islice(lines(Path(), text, delimiter), count))
+    return rows
+
+
 def tidy(cell: str) -> str:
-    """A cell without spaces around it, and with one spelling for characters that look the same."""
-    return (
-        cell.strip()
-        if cell.isascii()
-        else unicodedata.normalize("NFC", cell).replace("\N{NO-BREAK SPACE}", " ").strip()
-    )
+    """Strip a cell of spaces, and give it one spelling for characters that look the same."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).replace("\N{NO-BREAK SPACE}", " ")
+    return cell.strip()
 
 
 def is_comment(row: list[str]) -> bool:
-    """A label may start with #, but then other cells follow it."""
+    """Return whether a row is a remark. A label may start with # too, but then other cells follow it."""
     return row[0][:2] in ("#", "# ", "##", "``") or (row[0][:1] == "#" and not any(row[1:]))
 
 
 def squared(path: Path, header: list[str], rows: Iterable[tuple[int, list[str]]], delimiter: str) -> Sheet:
-    """A sheet in which every row is as wide as the header, and no column is empty."""
+    """Build a sheet in which every row is as wide as the header, and no column is empty."""
     rows, width = list(rows), len(header)
     for number, row in rows:
         if any(row[width:]):
@@ -121,17 +130,22 @@ def squared(path: Path, header: list[str], rows: Iterable[tuple[int, list[str]]]
                 f"{path}, line {number} has more cells than the header. Put text with {delimiter!r} in quotes."
             )
         row[width:] = [""] * (width - len(row))
-    for empty in [i for i in reversed(range(width)) if not header[i] and not any(row[i] for _, row in rows)]:
-        for row in (header, *(row for _, row in rows)):
-            del row[empty]
+    for column in reversed(range(width)):
+        if not header[column] and not any(row[column] for _, row in rows):
+            del header[column]
+            for _, row in rows:
+                del row[column]
     return Sheet(path, header, rows, delimiter)
 
 
 def read_bare(path: Path, columns: list[str]) -> Sheet:
     """Read a table that has no header, and these columns."""
     text = read_text(path)
-    fits = {d: sum(len(row) == len(columns) for _, row in islice(lines(path, text, d), 9)) for d in ";\t|,"}
-    delimiter = max(fits, key=fits.__getitem__)
+
+    def fitting_rows(delimiter: str) -> int:
+        return sum(len(row) == len(columns) for _, row in first_lines(text, delimiter, 9))
+
+    delimiter = max(";\t|,", key=fitting_rows)
     return squared(path, list(columns), lines(path, text, delimiter), delimiter)
 
 
@@ -141,15 +155,16 @@ def read_sheet(path: Path, known: set[str]) -> Sheet:
     Commas, semicolons, tabs or bars may separate cells. Titles above the header, `#` lines, Markdown fences,
     empty rows and empty columns are passed over.
     """
-    text, wanted = read_text(path), {name.lower() for name in known}
-    headers = [
-        (sum(cell.lower() in wanted for cell in row), delimiter, at)
+    text = read_text(path)
+    names = {name.lower() for name in known}
+    candidates = [
+        (sum(cell.lower() in names for cell in row), delimiter, position)
         for delimiter in DELIMITERS
-        for at, (_, row) in enumerate(islice(lines(path, text, delimiter), LATEST_HEADER))
+        for position, (_, row) in enumerate(first_lines(text, delimiter, LATEST_HEADER))
     ]
-    score, delimiter, at = max(headers, key=lambda header: header[0], default=(0, "", 0))
+    score, delimiter, position = max(candidates, key=lambda candidate: candidate[0], default=(0, "", 0))
     if not score:
         examples = ", ".join(sorted(known)[:4])
         raise InputError(f"{path} has no header row. Give its columns names such as {examples}, and save it as CSV.")
-    (_, header), *rows = islice(lines(path, text, delimiter), at, None)
+    (_, header), *rows = islice(lines(path, text, delimiter), position, None)
     return squared(path, header, rows, delimiter)

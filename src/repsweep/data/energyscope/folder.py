@@ -9,7 +9,7 @@ import numpy as np
 
 from repsweep.data.energyscope.published import CREDIT, ENERGYSCOPE
 from repsweep.data.energyscope.settings import read_settings
-from repsweep.data.inputs import Inputs, Series
+from repsweep.data.inputs import HOURS_PER_YEAR, Inputs, Series, Tables
 from repsweep.data.text import Sheet, read_sheet
 from repsweep.errors import InputError, gathering, suggest
 
@@ -19,6 +19,7 @@ PROFILES = ("ELECTRICITY_VAR", "HEAT_LOW_T_SH", "SPACE_COOLING", "MOBILITY_PASSE
 MOBILITY = ("MOB_PUBLIC", "MOB_PRIVATE", "MOB_FREIGHT_RAIL", "MOB_FREIGHT_ROAD", "MOB_FREIGHT_BOAT")
 
 _FLAT = ("ELECTRICITY", "HEAT_HIGH_T", "HEAT_LOW_T_HW", "PROCESS_COOLING", "NON_ENERGY")
+"""The demands that are the same in every hour."""
 _LAYERS_OF = {
     "ELECTRICITY_VAR": ("ELECTRICITY",),
     **dict.fromkeys(("HEAT_LOW_T_SH", "HEAT_LOW_T_HW"), ("HEAT_LOW_T_DHN", "HEAT_LOW_T_DECEN")),
@@ -26,11 +27,15 @@ _LAYERS_OF = {
     "MOBILITY_FREIGHT": MOBILITY[2:],
     "NON_ENERGY": (),
 }
+"""The layers that a demand falls on, unless it is the one of its own name."""
 _SECTORS = ("HOUSEHOLDS", "SERVICES", "INDUSTRY", "TRANSPORTATION")
 _TECHNOLOGY = ("c_inv", "c_maint", "gwp_constr", "lifetime", "c_p", "fmin_perc", "fmax_perc", "f_min", "f_max")
 _STORE = ("storage_charge_time", "storage_discharge_time", "storage_availability", "storage_losses")
 _END_USE = "END_USES_TYPES_OF_CATEGORY"
 Table = dict[str, dict[str, Any]]
+"""Cells by the names of their row and column. Most are numbers, and a few are text."""
+Faults = Iterator[tuple[str, str]]
+"""Each fault's file, and what is wrong with it."""
 
 
 def read_energyscope(folder: Path) -> Inputs:
@@ -67,11 +72,12 @@ def read_energyscope(folder: Path) -> Inputs:
             tables["settings"] = read_settings(folder / "misc.json")
         with attempt():
             columns = _read_series(folder / "Time_series.csv")
-    if faults := [f"{folder / file}: {fault}" for file, fault in _mismatches(tables, columns)]:
+    checks = _check_units(tables), _check_demands(tables, columns), _check_settings(tables), _check_mobility(tables)
+    faults = [f"{folder / file}: {fault}" for check in checks for file, fault in check]
+    if faults:
         raise InputError(*faults)
-    hours = len(next(iter(columns.values())))
-    profiles = [columns.pop(use, np.zeros(hours)) for use in PROFILES]
-    factors = np.array(list(columns.values())).reshape(-1, hours).T
+    profiles = [columns.pop(use, np.zeros(HOURS_PER_YEAR)) for use in PROFILES]
+    factors = np.array(list(columns.values())).reshape(-1, HOURS_PER_YEAR).T
     limit = tables["settings"].pop("gwp_limit")
     unused = f"{folder / 'misc.json'} has gwp_limit = {limit:g}, which is not used. Set gwp_limit under [model]."
     is_published = any(all(file.is_in(folder) for file in data_set.files) for data_set in ENERGYSCOPE)
@@ -84,28 +90,29 @@ def read_energyscope(folder: Path) -> Inputs:
 
 
 def _column(sheet: Sheet, name: str) -> int:
-    found = [at for at, heading in enumerate(sheet.header) if heading.lower() == name.lower()]
-    if len(found) != 1:
-        raise InputError(f"{sheet.path} has {len(found)} columns {name!r}. Give it one.")
-    return found[0]
+    positions = [position for position, heading in enumerate(sheet.header) if heading.lower() == name.lower()]
+    if len(positions) != 1:
+        raise InputError(f"{sheet.path} has {len(positions)} columns {name!r}. Give it one.")
+    return positions[0]
 
 
 def _by_row(sheet: Sheet, key: int, numbers: Sequence[str], words: Sequence[str] = ()) -> Table:
-    at: dict[str, int] = {}
-    table: Table = {}
+    """Read the columns `numbers` as numbers and `words` as text. The column at position `key` names the rows."""
+    position: dict[str, int] = {}
     with gathering() as attempt:
         for name in (*numbers, *words):
             with attempt():
-                at[name] = _column(sheet, name)
+                position[name] = _column(sheet, name)
+    rows = sheet.rows
+    has_units = bool(rows) and all(rows[0][1][position[name]].startswith("[") for name in numbers)
+    table: Table = {}
     with gathering() as attempt:
-        for position, (line, row) in enumerate(sheet.rows):
-            if position == 0 and all(row[at[name]].startswith("[") for name in numbers):
-                continue  # The units.
+        for line, row in rows[1:] if has_units else rows:
             if not row[key] or row[key] in table:
                 raise InputError(f"{sheet.path}, line {line}: the name {row[key]!r} is empty or repeated. Correct it.")
             with attempt():
-                table[row[key]] = {name: sheet.number(line, name, row[at[name]]) for name in numbers}
-                table[row[key]] |= {name: row[at[name]] for name in words}
+                table[row[key]] = {name: sheet.number(line, name, row[position[name]]) for name in numbers}
+                table[row[key]] |= {name: row[position[name]] for name in words}
     return table
 
 
@@ -115,50 +122,56 @@ def _read_named(path: Path, key: str, numbers: Sequence[str], words: Sequence[st
 
 
 def _read_by_layer(path: Path) -> tuple[list[str], Table]:
-    """The layers, and each row's entries other than 0."""
+    """Read the layers, and each row's entries other than 0."""
     sheet = read_sheet(path, {"ELECTRICITY", "HEAT_HIGH_T", "HEAT_LOW_T_DECEN"})
     table = _by_row(sheet, 0, sheet.header[1:])
     return sheet.header[1:], {name: {layer: v for layer, v in row.items() if v} for name, row in table.items()}
 
 
 def _read_stores(folder: Path) -> Table:
-    found: dict[str, Table] = {}
+    """Read each store's characteristics, its layer, and its efficiencies `eff_in` and `eff_out`."""
+    by_file: dict[str, Table] = {}
     with gathering() as attempt:
         for name in ("Storage_eff_in.csv", "Storage_eff_out.csv"):
             with attempt():
-                found[name] = _read_by_layer(folder / name)[1]
+                by_file[name] = _read_by_layer(folder / name)[1]
         with attempt():
             sheet = read_sheet(folder / "Storage_characteristics.csv", set(_STORE))
-            found[sheet.path.name] = _by_row(sheet, 0, _STORE)
-    into, out_of, own = found.values()
-    faults = [
+            by_file[sheet.path.name] = _by_row(sheet, 0, _STORE)
+    eff_in, eff_out, characteristics = by_file.values()
+    missing = [
         f"{folder / file} has no row for the store {store!r}. Add one."
-        for store in sorted({*into, *out_of, *own})
-        for file, table in found.items()
+        for store in sorted({*eff_in, *eff_out, *characteristics})
+        for file, table in by_file.items()
         if store not in table
-    ] or [
-        f"{folder / 'Storage_eff_in.csv'}: {store!r} needs an efficiency above 0 on exactly one layer, "
-        "and on the same one in Storage_eff_out.csv. Correct it."
-        for store in into
-        if len(into[store]) != 1
-        or into[store].keys() != out_of[store].keys()
-        or min(*into[store].values(), *out_of[store].values()) < 0
     ]
-    if faults:
-        raise InputError(*faults)
-    return {
-        store: own[store] | {"layer": layer, "eff_in": into[store][layer], "eff_out": out_of[store][layer]}
-        for store in into
-        for layer in into[store]
-    }
+    if missing:
+        raise InputError(*missing)
+
+    stores: Table = {}
+    with gathering() as attempt:
+        for store in eff_in:
+            with attempt():
+                is_on_one_layer = len(eff_in[store]) == 1 and eff_in[store].keys() == eff_out[store].keys()
+                if not is_on_one_layer or min(*eff_in[store].values(), *eff_out[store].values()) < 0:
+                    raise InputError(
+                        f"{folder / 'Storage_eff_in.csv'}: {store!r} needs an efficiency above 0 on exactly one layer, "
+                        "and on the same one in Storage_eff_out.csv. Correct it."
+                    )
+                (layer,) = eff_in[store]
+                efficiencies = {"eff_in": eff_in[store][layer], "eff_out": eff_out[store][layer]}
+                stores[store] = characteristics[store] | {"layer": layer} | efficiencies
+    return stores
 
 
 def _read_series(path: Path) -> dict[str, np.ndarray]:
+    """Read each column's 8760 values. The rows may come in any order."""
     sheet = read_sheet(path, {"{PERIODS}", *PROFILES})
     rows = _by_row(sheet, 0, sheet.header[1:])
-    if sorted(rows, key=lambda hour: (len(hour), hour)) != list(map(str, range(1, 8761))) or len(sheet.header) < 2:
+    hours = [str(hour) for hour in range(1, HOURS_PER_YEAR + 1)]
+    if rows.keys() != set(hours) or len(sheet.header) < 2:
         raise InputError(f"{path} has {len(rows)} rows. Give it the hours 1 to 8760 in its first column.")
-    columns = {name: np.array([rows[str(hour)][name] for hour in range(1, 8761)]) for name in sheet.header[1:]}
+    columns = {name: np.array([rows[hour][name] for hour in hours]) for name in sheet.header[1:]}
     faults = [
         f"{path}: {name!r} is negative in hour {np.argmin(values) + 1}. Correct it."
         for name, values in columns.items()
@@ -169,11 +182,10 @@ def _read_series(path: Path) -> dict[str, np.ndarray]:
     return columns
 
 
-def _mismatches(tables: dict[str, Any], columns: dict[str, np.ndarray]) -> Iterator[tuple[str, str]]:
-    """What one file needs and another lacks, by the file to mend."""
-    technologies, resources, stores, flows, layers, settings = (
-        tables[name] for name in ("technologies", "resources", "stores", "flows", "layers", "settings")
-    )
+def _check_units(tables: Tables) -> Faults:
+    """Check that technologies, resources and stores are in all their files, with values that can be."""
+    technologies, resources = tables["technologies"], tables["resources"]
+    stores, flows = tables["stores"], tables["flows"]
     for name in sorted({*technologies, *resources} - {*flows, *stores}):
         yield "Layers_in_out.csv", f"there is no row for {name!r}. Add one."
     for name in sorted({*flows, *stores} - {*technologies, *resources}):
@@ -186,25 +198,41 @@ def _mismatches(tables: dict[str, Any], columns: dict[str, np.ndarray]) -> Itera
     for name, row in stores.items():
         if not 0 <= row["storage_losses"] < 1:
             yield "Storage_characteristics.csv", f"the losses of {name!r} must be a fraction under 1."
+
+
+def _check_demands(tables: Tables, columns: dict[str, np.ndarray]) -> Faults:
+    """Check that each demand has its profile and its layers, and that each series has a use."""
+    technologies, stores, settings = tables["technologies"], tables["stores"], tables["settings"]
     needed = {*tables["end_uses"], *(row["layer"] for row in stores.values()), *settings["loss_network"]}
     for use, amount in tables["yearly_demand"].items():
         if use not in (*PROFILES, *_FLAT):
             yield "Demand.csv", f"the model has no demand {use!r}. {suggest(use, (*PROFILES, *_FLAT))}"
         elif amount:
             needed |= {*_LAYERS_OF.get(use, (use,)), *(settings["share_ned"] if use == "NON_ENERGY" else ())}
-            if use in PROFILES and not math.isclose(total := np.sum(columns.get(use, 0)), 1, abs_tol=0.02):
+            total = np.sum(columns.get(use, 0))
+            if use in PROFILES and not math.isclose(total, 1, abs_tol=0.02):
                 yield "Time_series.csv", f"it needs a column {use!r} that adds up to 1, and has {total:g}."
-    for layer in sorted(needed - set(layers)):
+    for layer in sorted(needed - set(tables["layers"])):
         yield "Layers_in_out.csv", f"there is no column for the layer {layer!r}. Add one."
     for name in sorted(columns.keys() - {*PROFILES, *technologies}):
         yield "Time_series.csv", f"{name!r} is no demand and no technology. {suggest(name, [*PROFILES, *technologies])}"
+
+
+def _check_settings(tables: Tables) -> Faults:
+    """Check that the stores and cars of misc.json exist."""
+    stores, flows, settings = tables["stores"], tables["flows"], tables["settings"]
     for name in sorted({*settings["STORAGE_DAILY"], *settings["evs"]["EVs_BATT"]} - stores.keys()):
         yield "misc.json", f"{name!r} is no store. {suggest(name, stores)}"
     for name in settings["evs"]["CAR"]:
         if flows.get(name, {}).get("MOB_PRIVATE") != 1:
             yield "misc.json", f"the car {name!r} has no 1 under MOB_PRIVATE in Layers_in_out.csv. Correct either."
-    for name, row in flows.items():
+
+
+def _check_mobility(tables: Tables) -> Faults:
+    """Check that each vehicle serves one mode of transport, and that none is stored."""
+    for name, row in tables["flows"].items():
         if [value for layer, value in row.items() if layer in MOBILITY] not in ([], [1]):
             yield "Layers_in_out.csv", f"{name!r} may have a 1 on one mobility layer, and nothing else on those."
-    for name in [name for name, row in stores.items() if row["layer"] in MOBILITY]:
-        yield "Storage_eff_in.csv", f"{name!r} is on a mobility layer, which cannot be stored. Remove it."
+    for name, row in tables["stores"].items():
+        if row["layer"] in MOBILITY:
+            yield "Storage_eff_in.csv", f"{name!r} is on a mobility layer, which cannot be stored. Remove it."

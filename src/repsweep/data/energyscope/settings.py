@@ -1,10 +1,10 @@
-"""misc.json: the scalars of an EnergyScope folder."""
+"""Read misc.json, which holds the scalars of an EnergyScope folder."""
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
 
 from repsweep.data.text import read_text
 from repsweep.errors import InputError
@@ -15,6 +15,8 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class _Cars(BaseModel):
+    """The electric cars, as four lists with an entry for each. The keys are spelt as in the published files."""
+
     CAR: list[str]
     EVs_BATT: list[str]
     vehicule_capacity: list[Positive]
@@ -28,7 +30,7 @@ class _Cars(BaseModel):
 
 
 class _Settings(BaseModel):
-    """A key with a default may be absent. Keys that the model does not use are passed over."""
+    """The keys of misc.json. One with a default may be absent, and unknown ones are passed over."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -62,21 +64,22 @@ class _Settings(BaseModel):
     STORAGE_DAILY: list[str]
 
 
-def read_settings(path: Path) -> dict[str, Any]:
-    """The checked scalars.
+def read_settings(path: Path) -> dict[str, JsonValue]:
+    """Read and check the scalars.
 
     Raises:
         InputError: With every key that is missing or wrong.
     """
 
-    def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def without_repeats(pairs: list[tuple[str, JsonValue]]) -> dict[str, JsonValue]:
         keys = [key for key, _ in pairs]
-        if twice := [key for key in keys if keys.count(key) > 1]:
+        twice = [key for key in keys if keys.count(key) > 1]
+        if twice:
             raise InputError(f"{path}: the key {twice[0]!r} appears twice. Remove one.")
         return dict(pairs)
 
     try:
-        return _Settings.model_validate(json.loads(read_text(path), object_pairs_hook=once)).model_dump()
+        return _Settings.model_validate(json.loads(read_text(path), object_pairs_hook=without_repeats)).model_dump()
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: this is not JSON ({error.msg}). Correct it.") from None
     except RecursionError:

@@ -1,1 +1,5 @@
-"""Tables as people save them: from files or Python objects to columns, times and numbers."""
+"""Read tables as people save them.
+
+`formats` gives a `Table` of cells. `time_columns` finds which columns tell the time, `wall_times` reads them, and
+`clock` places each row in time. `series` then puts the data on evenly spaced steps.
+"""

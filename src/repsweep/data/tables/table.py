@@ -1,9 +1,9 @@
 """A table from any source, and how its columns become numbers."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,10 +17,17 @@ MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 2_000_000, 10_000, 200_000_000
 NOTES = ("comment", "comments", "note", "notes", "remark", "remarks", "source", "description")
 """Columns with these headings are for people, and are not read."""
 _SAMPLED_CELLS = 40_000
-_GAPS = {"", "-", "--", "?", "n/e", "n/a", "na", "nan", "null", "none", "#n/a"}
+GAPS = {"", "-", "--", "?", "n/e", "n/a", "na", "nan", "null", "none", "#n/a"}
+"""What people write in a cell that has no value."""
 _UNIT = r"[kmgt]?wh?(?:/h)?|%|p\.?u\.?|km|mi(?:les)?|m|-"
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in)?[ _/]+([kMGT]Wh?|[kmg]wh?|[KMG]WH?|km|KM)")
+_BRACKETED_INSIDE = re.compile(r"[\[(]\s*([kmgt]?wh?(?:/h)?|%)\s*[\])]", re.IGNORECASE)
+_WORD_INSIDE = re.compile(
+    r"[\[(]?(?<![^\s_,\[(])(?:in[ _])?((?i:[kmg]wh?|twh)(?:/h)?|%)(?:(?<=h)/\d+ ?min)?(?![^\s_,\])])[\])]?"
+)
+_AMOUNT = re.compile(r"(?<!\d)(?!(19|20)\d\d\W*$)\d+\W*$|(thousand|million|billion)s?\W*$", re.IGNORECASE)
+"""Matches what stands before the unit in "1000 MW" or "a 3 MW turbine", which is then not the column's unit."""
 
 
 def check_shape(origin: str, rows: int, columns: int) -> None:
@@ -33,19 +40,36 @@ def check_shape(origin: str, rows: int, columns: int) -> None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a cell is a unit of power, energy or length, or says that there is none."""
+    """Return whether a cell is a unit of power, energy or length, or says that there is none."""
     return bool(re.fullmatch(_UNIT, text.strip("[]() "), re.IGNORECASE))
 
 
-def split_unit(heading: str, any_unit: bool = False) -> tuple[str, str]:
-    """A heading's name and unit. Brackets around something else are part of the name, unless `any_unit`.
+def split_unit(heading: str, any_unit: bool = False, names: Collection[str] = ()) -> tuple[str, str]:
+    """Split a heading into its name and its unit, wherever in it the unit stands.
+
+    Args:
+        any_unit: Whether brackets at the end hold a unit whatever they say. Otherwise they may be part of the name.
+        names: Expected names, in lower case. If one stands beside a unit, the rest of the heading is left out.
 
     >>> split_unit("north [MW]"), split_unit("potential_gw"), split_unit("Georgia (US)")
     (('north', 'MW'), ('potential', 'gw'), ('Georgia (US)', ''))
+    >>> split_unit("Total [MWh] as measured"), split_unit("Load in MW north", names=["north"])
+    (('Total as measured', 'MWh'), ('north', 'MW'))
     """
-    if (match := _BRACKETED.fullmatch(heading)) and (any_unit or is_unit(match[2])):
-        return match[1], match[2].strip()
-    return (match[1], match[2]) if (match := _SUFFIXED.fullmatch(heading)) else (heading, "")
+    bracketed = _BRACKETED.fullmatch(heading)
+    if bracketed and (any_unit or is_unit(bracketed[2])):
+        return bracketed[1], bracketed[2].strip()
+    inside = _BRACKETED_INSIDE.search(heading)
+    suffixed = _SUFFIXED.fullmatch(heading)
+    if suffixed and not inside:
+        return suffixed[1], suffixed[2]
+    if not inside:
+        inside = _WORD_INSIDE.search(heading)
+        if not inside or _AMOUNT.search(heading[: inside.start(1)]):
+            return heading, ""
+    sides = [side.strip(" _-,:()[]") for side in (heading[: inside.start()], heading[inside.end() :])]
+    expected = [side for side in sides if side and side.lower() in names]
+    return expected[0] if expected else " ".join(sides).strip() or heading, inside[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,75 +85,90 @@ class Table:
 
     origin: str
     header: list[str]
-    columns: list[Any]
+    columns: list[pa.Array]
     lines: np.ndarray
     delimiter: str = ""
     preamble: str = ""
 
     def place(self, row: int) -> str:
-        """A row, as its user would look for it."""
+        """Name a row as its user would look for it."""
         return f"{self.origin}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
 
-    def is_text(self, at: int) -> bool:
-        """Whether a column's cells are still to be read."""
-        return pa.types.is_string(self.columns[at].type) or pa.types.is_large_string(self.columns[at].type)
+    def is_text(self, column: int) -> bool:
+        """Return whether a column holds text, and not numbers or times that have a type."""
+        kind = self.columns[column].type
+        return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
-    def texts(self, at: int) -> list[str]:
-        """A column as text."""
-        cells = self.columns[at].to_pylist()
-        return [
-            "" if cell is None else tidy(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
-            for cell in cells
-        ]
+    def texts(self, column: int) -> list[str]:
+        """Return a column as text."""
+        return [_as_text(cell) for cell in self.columns[column].to_pylist()]
 
-    @cached_property
-    def _marks(self) -> set[str]:
-        text = [column for at, column in enumerate(self.columns) if self.is_text(at)]
-        # A stride that is no multiple of 24 sees all hours of the day.
-        stride = len(self.lines) * len(text) // _SAMPLED_CELLS // 6 * 6 + 1
-        return decimal_marks(cell for column in text for cell in column[::stride].to_pylist() if cell)
+    def first_texts(self, column: int) -> list[str]:
+        """Return a column's first few cells as text, to judge its kind by."""
+        return [_as_text(cell) for cell in self.columns[column][:3].to_pylist()]
 
-    def numbers(self, at: int) -> np.ndarray:
-        """A column's values, with NaN for a cell that is empty or says that it has none.
+    def numbers(self, column: int) -> np.ndarray:
+        """Return a column's values, with NaN for a cell that is empty or says that it has none.
 
         Raises:
             InputError: A cell holds something else.
         """
-        column = self.columns[at]
-        if not self.is_text(at):
-            if not any(
-                test(column.type)
-                for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
-            ):
-                raise InputError(f"{self.origin}: the column {self.header[at]!r} holds no numbers. Remove it.")
-            values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            if np.isinf(values).any():
-                raise InputError(
-                    f"{self.place(int(np.isinf(values).argmax()))}, column {self.header[at]!r} is infinite. Correct it."
-                )
-            return values
-        if (quick := self._cast(column)) is not None:
-            return quick
-        coded = pc.dictionary_encode(pc.fill_null(column, ""))
-        cells, index = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-        marks, values = self._marks | decimal_marks(cells), np.full(len(cells), np.nan)
-        whole = any(map(str.isdigit, cells))
-        for code, cell in enumerate(cells):
-            try:
-                values[code] = np.nan if cell.lower() in _GAPS else to_number(cell, self.delimiter, marks, whole)
-            except ValueError as error:
-                place = self.place(int(np.argmax(index == code)))
-                raise InputError(f"{place}, column {self.header[at]!r}: {cell!r} {error}.") from None
-        return values[index]
+        if not self.is_text(column):
+            return self._typed_numbers(column)
+        values = self._clean_numbers(self.columns[column])
+        return self._parsed_numbers(column) if values is None else values
 
-    def _cast(self, column: Any) -> np.ndarray | None:
-        """The numbers of a clean column, in a table whose decimal mark is known."""
-        present = {mark for mark in ".," if pc.any(pc.match_substring(column, mark)).as_py()}
-        if present and (len(self._marks) != 1 or present != self._marks):
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that a sample of the cells shows."""
+        texts = [cells for column, cells in enumerate(self.columns) if self.is_text(column)]
+        # A stride that is no multiple of 24 sees all hours of the day.
+        stride = len(self.lines) * len(texts) // _SAMPLED_CELLS // 6 * 6 + 1
+        return decimal_marks(cell for cells in texts for cell in cells[::stride].to_pylist() if cell)
+
+    def _typed_numbers(self, column: int) -> np.ndarray:
+        cells, heading = self.columns[column], self.header[column]
+        is_numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
+        if not any(test(cells.type) for test in is_numeric):
+            raise InputError(f"{self.origin}: the column {heading!r} holds no numbers. Remove it.")
+        values = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if np.isinf(values).any():
+            place = self.place(int(np.isinf(values).argmax()))
+            raise InputError(f"{place}, column {heading!r} is infinite. Correct it.")
+        return values
+
+    def _clean_numbers(self, cells: pa.Array) -> np.ndarray | None:
+        """Convert a column at Arrow's speed, if it is all plain numbers with the table's decimal mark."""
+        marks = {mark for mark in ".," if pc.any(pc.match_substring(cells, mark)).as_py()}
+        if marks and (len(self._marks) != 1 or marks != self._marks):
             return None
+        if "," in marks:
+            cells = pc.replace_substring(cells, ",", ".")
         try:
-            values = pc.cast(pc.replace_substring(column, ",", ".") if "," in present else column, pa.float64())
+            values = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             return None
-        found = values.to_numpy(zero_copy_only=False)
-        return found if np.isfinite(found).all() else None
+        return values if np.isfinite(values).all() else None
+
+    def _parsed_numbers(self, column: int) -> np.ndarray:
+        """Convert a column in Python, reading each distinct cell once."""
+        encoded = pc.dictionary_encode(pc.fill_null(self.columns[column], ""))
+        distinct, code_of_row = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        marks = self._marks | decimal_marks(distinct)
+        has_whole = any(map(str.isdigit, distinct))
+        values = np.full(len(distinct), np.nan)
+        for code, cell in enumerate(distinct):
+            if cell.lower() in GAPS:
+                continue
+            try:
+                values[code] = to_number(cell, self.delimiter, marks, has_whole)
+            except ValueError as error:
+                place = self.place(int(np.argmax(code_of_row == code)))
+                raise InputError(f"{place}, column {self.header[column]!r}: {cell!r} {error}.") from None
+        return values[code_of_row]
+
+
+def _as_text(cell: object) -> str:
+    if cell is None:
+        return ""
+    return tidy(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))

@@ -10,13 +10,17 @@ Price = Annotated[float, Field(ge=0)]
 Years = Annotated[float, Field(gt=0)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Loss = Annotated[float, Field(ge=0, lt=1)]
 
 
 class EuropeParameters(Parameters):
-    """Investment (`_cost`) is in €/kW, `_fixed_om` in €/kW a year, `_variable_om` in €/MWh of electricity,
+    """What a study can set or sweep in the Europe model.
+
+    Investment (`_cost`) is in €/kW, `_fixed_om` in €/kW a year, `_variable_om` in €/MWh of electricity,
     `_fuel_cost` in €/MWh of fuel and `_lifetime` in years. Batteries are priced by the kWh, and lines by the
     MW and km. `line_loss` is the share lost over 1000 km. The tables at the end set the same for any technology
-    by name or pattern, the user's own included. `weather_year` picks one calendar year of the series.
+    by name or pattern, the user's own included; `self_discharge` is the share of its level that a store loses in
+    an hour. `weather_year` picks the year of the series that begins in that calendar year.
     """
 
     weather_year: Annotated[int, Field(ge=0)] = 0
@@ -67,3 +71,4 @@ class EuropeParameters(Parameters):
     fixed_om: dict[str, Price] = Field(default_factory=dict)
     variable_om: dict[str, Price] = Field(default_factory=dict)
     fuel_cost: dict[str, Price] = Field(default_factory=dict)
+    self_discharge: dict[str, Loss] = Field(default_factory=dict)

@@ -1,7 +1,7 @@
-"""The timelines of a study: [[aggregation]], and the model's parameters that change the series or the calendar."""
+"""Read a study's timelines from [[aggregation]], and from the model's parameters that change the series."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from repsweep.sweep.study.faults import Faults
 
 _MOST_TIMELINES = 20_000
 _ALWAYS = {"method": "", "period_hours": 0.0, "n_periods": 0, "step_hours": 0.0, "storage": ""}
+"""The coordinates that every timeline has, with their values where they do not apply."""
 
 
 class TimelineSpec(NamedTuple):
@@ -30,14 +31,13 @@ class TimelineSpec(NamedTuple):
 
     @property
     def row(self) -> dict[str, Any]:
-        """Its coordinates."""
-        return (
-            _ALWAYS | {"method": self.name} | (self.options.model_dump() if self.options else {}) | dict(self.variant)
-        )
+        """Its coordinates in the store."""
+        options = self.options.model_dump() if self.options else {}
+        return _ALWAYS | {"method": self.name} | options | dict(self.variant)
 
 
-def find_method(name: Any, folder: Path) -> tuple[type[Options], Source | None]:
-    """A built-in method by its name, or the user's own by its address."""
+def find_method(name: object, folder: Path) -> tuple[type[Options], Source | None]:
+    """Find a built-in method by its name, or the user's own by its address."""
     if isinstance(name, str) and name in METHODS:
         return METHODS[name], None
     if not isinstance(name, str) or not name.rpartition(":")[0]:
@@ -47,14 +47,16 @@ def find_method(name: Any, folder: Path) -> tuple[type[Options], Source | None]:
 
 
 def read_timelines(
-    tables: Any,
+    tables: object,
     model: type[Model],
-    fixed: Mapping[str, Any],
-    swept: Mapping[str, Any],
+    fixed: Mapping[str, object],
+    swept: Mapping[str, object],
     folder: Path,
     faults: Faults,
 ) -> tuple[list[TimelineSpec], list[TimelineSpec]]:
-    """Every combination of each table's options, once; and a benchmark for each variant among them.
+    """Return a timeline for every combination of each table's options, and a benchmark for each variant among them.
+
+    A variant is one value for each of the model's `timeline_parameters`, such as one weather year.
 
     Args:
         tables: [[aggregation]].
@@ -63,46 +65,62 @@ def read_timelines(
         folder: What paths are relative to.
         faults: Takes what is wrong.
     """
-    shared = {key: faults.values(f"[ensemble] {key}", value) for key, value in swept.items()}
+    ensemble_axes = {key: faults.values(f"[ensemble] {key}", value) for key, value in swept.items()}
 
-    def variants(place: str, axes: Mapping[str, list[Any]]) -> list[Variant]:
-        given = (dict(fixed) | dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
-        checked = (faults.check(place, model.parameters, nested(model.parameters, values)) for values in given)
-        return [tuple((key, getattr(p, key)) for key in model.timeline_parameters) for p in checked if p]
+    def variants_of(place: str, axes: Mapping[str, list[object]]) -> list[Variant]:
+        variants = []
+        for values in _grid(axes):
+            parameters = faults.check(place, model.parameters, nested(model.parameters, {**fixed, **values}))
+            if parameters:
+                variants.append(tuple((key, getattr(parameters, key)) for key in model.timeline_parameters))
+        return variants
 
-    common = variants("[ensemble]" if swept else "[model]", shared) if model.timeline_parameters else [()]
-    timelines: dict[TimelineSpec, None] = {}
+    common = variants_of("[ensemble]" if swept else "[model]", ensemble_axes) if model.timeline_parameters else [()]
+    timelines: list[TimelineSpec] = []
     for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
         place = f"[[aggregation]] {number}"
-        options = faults.table("[[aggregation]]", table)
-        own = {k: faults.values(f"{place} {k}", options.pop(k)) for k in model.timeline_parameters if k in options}
-        own_variants = variants(place, shared | own) if own else common
-        if "method" not in options:
+        keys = faults.table("[[aggregation]]", table)
+        axes = {key: faults.values(f"{place} {key}", keys.pop(key)) for key in model.timeline_parameters if key in keys}
+        variants = variants_of(place, ensemble_axes | axes) if axes else common
+        if "method" not in keys:
             faults.add(place, f"method is missing. {suggest('', METHODS)}")
-        for name in faults.values(f"{place} method", options.pop("method")) if "method" in options else ():
+            continue
+        for name in faults.values(f"{place} method", keys.pop("method")):
             with faults.at(place):
                 method, source = find_method(name, folder)
-                for one in _combinations(place, method, options, model, len(own_variants), faults):
-                    timelines.update((TimelineSpec(name, one, variant, source), None) for variant in own_variants)
-    used = [timeline.variant for timeline in timelines]
-    return list(timelines), [
-        TimelineSpec(BENCHMARK, None, v) for v in dict.fromkeys([*(common if swept or not used else ()), *used])
-    ]
+                for options in _combinations(place, method, keys, model, len(variants), faults):
+                    timelines += [TimelineSpec(name, options, variant, source) for variant in variants]
+
+    benchmark_variants = [timeline.variant for timeline in timelines]
+    if swept or not timelines:
+        benchmark_variants = common + benchmark_variants
+    benchmarks = [TimelineSpec(BENCHMARK, None, variant) for variant in dict.fromkeys(benchmark_variants)]
+    return list(dict.fromkeys(timelines)), benchmarks
+
+
+def _grid(axes: Mapping[str, list[object]]) -> Iterator[dict[str, object]]:
+    """Yield every combination of one value from each axis."""
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
 def _combinations(
-    place: str, method: type[Options], given: Mapping[str, Any], model: type[Model], n_variants: int, faults: Faults
+    place: str, method: type[Options], keys: Mapping[str, object], model: type[Model], n_variants: int, faults: Faults
 ) -> list[Options]:
-    defaults = {"storage": model.storage, "rescale": bool(model.rescale)}
-    axes = {
-        key: [value] if key in method.tables and isinstance(value, dict) else faults.values(f"{place} {key}", value)
-        for key, value in ({k: v for k, v in defaults.items() if k in method.model_fields} | dict(given)).items()
-    }
-    if (count := math.prod(map(len, axes.values())) * n_variants) > _MOST_TIMELINES:
+    """Check every combination of a table's values as options of one method. Return those without a fault."""
+    model_defaults = {"storage": model.storage, "rescale": bool(model.rescale)}
+    defaults = {key: value for key, value in model_defaults.items() if key in method.model_fields}
+    axes: dict[str, list[object]] = {}
+    for key, value in {**defaults, **keys}.items():
+        is_one_table = key in method.tables and isinstance(value, dict)
+        axes[key] = [value] if is_one_table else faults.values(f"{place} {key}", value)
+    count = math.prod(map(len, axes.values())) * n_variants
+    if count > _MOST_TIMELINES:
         raise InputError(f"it gives {count:,} timelines, and the limit is {_MOST_TIMELINES:,}.")
-    also = ("method", *model.timeline_parameters)
-    checked = (faults.check(place, method, dict(zip(axes, one, strict=True)), also) for one in product(*axes.values()))
-    found = [options for options in checked if options is not None]
-    for key in {key for options in found for key, value in options if not isinstance(value, bool | int | float | str)}:
-        raise InputError(f"the option {key!r} must be a number, text, true or false.")
-    return found
+    other_keys = ("method", *model.timeline_parameters)
+    checked = (faults.check(place, method, values, other_keys) for values in _grid(axes))
+    combinations = [options for options in checked if options is not None]
+    for options in combinations:
+        for key, value in options:
+            if not isinstance(value, bool | int | float | str):
+                raise InputError(f"the option {key!r} must be a number, text, true or false.")
+    return combinations
