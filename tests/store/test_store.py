@@ -59,10 +59,13 @@ def test_the_method_is_selected_like_any_other_option(plan):
         results.cost.sel(method="wart")
     with pytest.raises((KeyError, ValueError), match="method"):
         results.cost.isel(timeline=0).sel(method="benchmark")
+    assert results.cost.sel(price=2, fuel=20).groupby("method").mean().sel(method="ward").item() == 41.5
+    with pytest.raises(KeyError, match="method"):
+        results.cost.groupby("n_periods").mean().sel(method="ward")
 
 
 def test_other_datasets_keep_xarrays_own_selection():
-    other = xr.DataArray([1, 2], {"x": [10, 20], "method": ("x", ["a", "b"])}, "x")
+    other = xr.DataArray([1, 2], {"x": [10, 20]}, "x")
     assert other.sel(x=19, method="ffill").item() == 1
     assert other.sel(method="a").size == 2
 

@@ -175,8 +175,8 @@ def _let_sel_take_a_method() -> None:
 
     xarray keeps that keyword for inexact matches. When it stands alone, no index hears of it, and every timeline is
     returned without a word. A subclass would not do, as `where`, `concat` and NumPy's functions return plain xarray
-    objects. So `Dataset.sel`, through which `DataArray.sel` also goes, is wrapped. The wrapper acts only on objects
-    with the coordinates `timeline` and `method`, and only on a value that means nothing to xarray.
+    objects. So `Dataset.sel`, through which `DataArray.sel` also goes, is wrapped. The wrapper acts only on a value
+    that means nothing to xarray, and only on objects with a coordinate `method`, `timeline` or `scenario`.
     """
     plain_sel = xr.Dataset.sel
 
@@ -185,7 +185,7 @@ def _let_sel_take_a_method() -> None:
         self: xr.Dataset, indexers: Mapping[Hashable, Any] | None = None, method: Any = None, *args: Any, **kwargs: Any
     ) -> xr.Dataset:
         means_inexact_match = method is None or (isinstance(method, str) and method in _XARRAY_METHODS)
-        if means_inexact_match or "method" not in self.coords or "timeline" not in self.coords:
+        if means_inexact_match or self.coords.keys().isdisjoint(("method", "timeline", "scenario")):
             return plain_sel(self, indexers, method, *args, **kwargs)
         options = {name: kwargs.pop(name) for name in ("tolerance", "drop") if name in kwargs}
         return plain_sel(self, {"method": method, **(indexers or {}), **kwargs}, None, *args, **options)

@@ -31,6 +31,7 @@ function hoverText(...lines) {
 
 /** Write a number to three digits, or whole if it has more. */
 function plain(value, digits = 3) {
+  if (value === null) return "";
   const options = Math.abs(value) >= 10 ** (digits - 1) ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
   return value.toLocaleString("en", options).replace("-", "−");
 }
