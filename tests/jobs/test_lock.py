@@ -84,6 +84,12 @@ def test_slurm_vouches_for_a_driver_without_a_heartbeat(tmp_path, monkeypatch, s
         pass
 
 
+def test_a_lock_that_cannot_be_read_is_not_passed_over(tmp_path):
+    (tmp_path / "driver-other.lock").mkdir()
+    with pytest.raises(lock.RunInUse, match="cannot be read"), lock.sole_driver(tmp_path):
+        pass
+
+
 def test_setting_the_clock_does_not_free_a_run_on_this_machine(tmp_path, monkeypatch):
     with lock.sole_driver(tmp_path):
         monkeypatch.setattr(psutil.Process, "create_time", lambda _: time.time() + 3600)

@@ -146,7 +146,10 @@ def _acquire(lock: Lock, run: Path) -> None:
             lock.write(create=True)
         except OSError as error:
             raise InputError(f"{run}: {error.strerror}. Choose a folder that you can write to, with -o.") from None
-        other = _clear_dead_locks(run, own=lock.path)
+        try:
+            other = _clear_dead_locks(run, own=lock.path)
+        except OSError as error:
+            raise RunInUse(f"{run} may be in use, but its lock cannot be read: {error}. Try again.") from None
         if other is None:
             return
         lock.path.unlink(missing_ok=True)
@@ -157,9 +160,12 @@ def _acquire(lock: Lock, run: Path) -> None:
 def wait_until_free(run: Path, seconds: float) -> None:
     """Wait until no driver holds the run, or until `seconds` have passed."""
     deadline = time.monotonic() + seconds
-    while (other := _clear_dead_locks(run)) is not None and time.monotonic() < deadline:
-        logger.info("Waiting for the run's last driver to end: %s", other)
+    other = _clear_dead_locks(run)
+    if other is not None:
+        logger.warning("Waiting until the run is no longer held by %s", other)
+    while other is not None and time.monotonic() < deadline:
         time.sleep(_BEAT_SECONDS)
+        other = _clear_dead_locks(run)
 
 
 def live_driver(run: Path, jobs: Sequence[commands.Job] = ()) -> Owner | None:
@@ -170,23 +176,29 @@ def live_driver(run: Path, jobs: Sequence[commands.Job] = ()) -> Owner | None:
         jobs: Its SLURM jobs, if they are known.
     """
     states = {job.id: job.state for job in jobs}
-    for path, owner in _locks(run):
-        if owner.is_here:
-            alive = _process_lives(owner)
-        elif owner.job in states:
-            alive = states[owner.job] in commands.WITH_PROCESSES
-        else:
-            alive = _apparent_silence(path) < _SILENT_SECONDS
-        if alive:
-            return owner
+    with suppress(OSError):
+        for path, owner in _locks(run):
+            if owner.is_here:
+                alive = _process_lives(owner)
+            elif owner.job in states:
+                alive = states[owner.job] in commands.WITH_PROCESSES
+            else:
+                alive = _apparent_silence(path) < _SILENT_SECONDS
+            if alive:
+                return owner
     return None
 
 
 def _locks(run: Path) -> Iterator[tuple[Path, Owner]]:
+    """Yield each lock file and its owner. One that cannot be read raises OSError, as it must not be passed over."""
     for path in sorted(run.glob("driver-*.lock")):
-        # An empty file is one that is being written. Its driver has yet to look for others, and will step back.
-        if content := read_json(path):
-            yield path, Owner(**{field.name: content[field.name] for field in fields(Owner) if field.name in content})
+        try:
+            content = json.loads(path.read_bytes())
+        except FileNotFoundError:
+            continue
+        except ValueError:
+            continue  # It is being written. Its driver has yet to look for others, and will step back.
+        yield path, Owner(**{field.name: content[field.name] for field in fields(Owner) if field.name in content})
 
 
 def _clear_dead_locks(run: Path, own: Path | None = None) -> Owner | None:

@@ -5,6 +5,7 @@ the worker sends them, with its own, to the driver as Dask events.
 """
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -70,6 +71,7 @@ class LogFile:
     def __init__(self, run: Path, name: str) -> None:
         self._path = logs_folder(run) / name
         self._lines: list[str] = []
+        self._flushing = threading.Lock()
 
     def add(self, line: str) -> None:
         """Take a line, from any thread."""
@@ -77,12 +79,10 @@ class LogFile:
 
     def flush(self) -> None:
         """Append the waiting lines to the file. If it cannot be written they are dropped, and the run goes on."""
-        count = len(self._lines)
-        if not count:
-            return
-        text = "".join(f"{line}\n" for line in self._lines[:count])
-        del self._lines[:count]
-        with suppress(OSError):
-            self._path.parent.mkdir(exist_ok=True)
-            with self._path.open("a", encoding="utf-8", errors="replace") as file:
-                file.write(text)
+        with self._flushing, suppress(OSError):
+            lines = self._lines[:]
+            del self._lines[: len(lines)]
+            if lines:
+                self._path.parent.mkdir(exist_ok=True)
+                with self._path.open("a", encoding="utf-8", errors="replace") as file:
+                    file.writelines(f"{line}\n" for line in lines)

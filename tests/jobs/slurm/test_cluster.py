@@ -82,6 +82,7 @@ def test_a_run_moves_between_this_machine_and_the_cluster(tmp_path):
     assert int((run(wider, folder).status == 1).sum()) == 8
 
 
+@pytest.mark.slow
 def test_a_case_loses_its_job_five_times_and_then_its_driver(tmp_path):
     folder = submit(tmp_path, SITE | {"cores": 3}, {"trouble": "wait"}, n_periods=[])
     for count, blow in enumerate(["cancel", "pre-empt", "cancel", "node down", "cancel", "kill the driver"], 1):

@@ -20,7 +20,7 @@ from repsweep.sweep.study.study import spec_of
 READS_ITS_OWN = """
 from pathlib import Path
 HERE = Path(__file__).parent
-FACTOR = float((HERE / ".." / "common" / "factor.dat").read_text())
+FACTOR = float((HERE / ".." / ".common" / "factor.dat").read_text())
 NATIVE = "grid.nc"
 
 class Reader(Toy):
@@ -56,7 +56,7 @@ def test_every_file_is_frozen_or_watched(tmp_path):
     """By relative and absolute paths, named in the study or only in the model's code, and read now or later."""
     home, far, fixed, run = (tmp_path / name for name in ("home/project", "far", "fixed", "run"))
     write(home / "toy.py", TOY.read_text() + READS_ITS_OWN % fixed)
-    for path in (home / "grid.nc", home / "diary.txt", home / "../common/factor.dat", fixed / "notes.csv"):
+    for path in (home / "grid.nc", home / "diary.txt", home / "../.common/factor.dat", fixed / "notes.csv"):
         write(path)
     for folder in (home / "weather", fixed):
         write(folder / "5.csv"), write(folder / "6.csv")
@@ -87,6 +87,10 @@ def test_every_file_is_frozen_or_watched(tmp_path):
     assert (plan.layout.sizes, plan.layout.attrs["data"]) == (plan.stored_sizes, str(far / "data"))
     with pytest.raises(RepsweepError, match=r"grid\.nc changed after the study was submitted"):
         watched.check()
+
+    output = write(next(run.rglob("toy.py")).with_name("output.csv"))
+    freezing.remove_copies(run)
+    assert [path for path in (run / "slurm/study").rglob("*") if path.is_file()] == [output]
 
 
 def test_what_cannot_be_frozen_is_watched_and_nothing_is_stored_after_a_change(tmp_path, monkeypatch):

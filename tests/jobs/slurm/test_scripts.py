@@ -1,9 +1,16 @@
 """What `submit` asks for. These need no SLURM."""
 
 import subprocess
+from pathlib import Path
 
 import pytest
 from support.studies import repsweep, toy_study
+
+from repsweep import InputError
+from repsweep.jobs.slurm.scripts import Scripts
+from repsweep.jobs.slurm.site_settings import require_job_size
+from repsweep.jobs.slurm.submission import count_allocations
+from repsweep.sweep.study.site import SlurmSettings
 
 SLURM = {"cores": 4, "memory": "8GB", "walltime": "01:00:00"}
 
@@ -43,6 +50,29 @@ def test_the_study_overrides_the_site_and_the_site_overrides_dask(tmp_path):
     assert ("-C avx2" in driver, "--exclusive" in driver, "module load python" in driver) == (True, False, True)
     assert ("--mem=" in driver + worker, "--nodes" in driver + worker) == (False, False)
     assert not (tmp_path / "runs").exists()
+
+
+def scripts(**settings):
+    return Scripts(SlurmSettings(**SLURM | settings), Path("/run"), Path("/"), environment={"REPSWEEP_DATA": "/a $b"})
+
+
+def test_an_allocation_is_one_script_that_keeps_every_directive():
+    (script,) = scripts(mode="allocation", nodes=4, directives=["--exclusive"]).examples().values()
+    asked = {"--nodes=4", "--ntasks-per-node=1", "--cpus-per-task=4", "--mem=8192M", "--time=01:00:00", "--exclusive"}
+    assert {f"#SBATCH {line}" for line in asked} | {"export REPSWEEP_DATA='/a $b'"} <= set(script.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("core_hours", "settings", "expected"),
+    [(1, {}, (4, 1)), (40, {}, (11, 5)), (4000, {}, (50, 500)), (40, {"max_jobs": 2}, (2, 5))],
+)
+def test_follow_up_jobs_cover_twice_the_forecast(core_hours, settings, expected):
+    assert count_allocations(scripts(mode="allocation", nodes=2, **settings), 3600 * core_hours) == expected
+
+
+def test_nodes_without_the_mode_are_refused():
+    with pytest.raises(InputError, match='Add mode = "allocation"'):
+        require_job_size(SlurmSettings(**SLURM, nodes=4), "study.toml")
 
 
 def test_a_path_is_never_run_as_a_command(tmp_path):

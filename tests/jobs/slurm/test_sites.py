@@ -13,6 +13,7 @@ from support.studies import COMMAND, assert_same_results, attempts, labels, reps
 
 from repsweep import open_results, run
 from repsweep.jobs import lock
+from repsweep.jobs.slurm.commands import Queue, job_name
 
 SIZE = {"cores": 1, "memory": "1500MB", "walltime": "00:10:00", "scheduler_interface": "lo", "worker_interface": "lo"}
 ALLOCATION = SIZE | {"mode": "allocation", "nodes": 2, "driver_memory": "400MB"}
@@ -46,7 +47,7 @@ def undisturbed(folder, **study):
 
 
 def test_jobs_on_an_unfriendly_site(tmp_path):
-    """Meanwhile the user edits the study's files, and the first driver finds the run held and then fails."""
+    """The user edits the study's files. The first driver finds the run held, then fails; a later one is killed."""
     bystander = slurm.call("sbatch", "--parsable", "--hold", "-o", "/dev/null", "--wrap", "true").strip()
     habits = {"cluster": "west", "banner": f"Maintenance on {bystander} May\n{{}}\n{bystander}", "qos_minutes": 25}
     site = slurm.Site(tmp_path, **habits, invalid_time=True)
@@ -54,7 +55,7 @@ def test_jobs_on_an_unfriendly_site(tmp_path):
     table["prologue"] = ['echo "$REPSWEEP_DATA" >> data.seen', AWAIT_START]
     profile = {"SBATCH_PARTITION": "absent", "SBATCH_TIMELIMIT": "1", "SBATCH_ACCOUNT": "ours", "REPSWEEP_DATA": "/a b"}
     study = {"ensemble": {"price": [100, 200]}}
-    done = submit(tmp_path, site, table, env=profile, model={"trouble": "wait"}, **study)
+    done = submit(tmp_path, site, table, "-v", env=profile, model={"trouble": "wait"}, **study)
     for note in ("Ignoring SBATCH_PARTITION=absent", "gives the jobs SBATCH_ACCOUNT=ours", "each driver gets 0:20:00"):
         assert note in done.stderr
     (tmp_path / "toy.py").write_text("raise SystemExit")
@@ -64,7 +65,7 @@ def test_jobs_on_an_unfriendly_site(tmp_path):
     (tmp_path / "run/slurm/keys").touch()
     with lock.sole_driver(tmp_path / "run"):
         (tmp_path / "start").touch()
-        until(lambda: len(slurm.queue()) == 3 and "Waiting for the run's last driver" in logs(tmp_path))
+        until(lambda: len(slurm.queue()) == 3 and "Waiting until the run is no longer held" in logs(tmp_path))
     until(lambda: "Cannot use" in logs(tmp_path))
     (tmp_path / "run/slurm/keys").unlink()
     until(lambda: attempts(tmp_path))
@@ -79,6 +80,8 @@ def test_jobs_on_an_unfriendly_site(tmp_path):
     }
 
     slurm.kill(slurm.running("worker")[0])
+    until(lambda: len(attempts(tmp_path)) == 2)
+    slurm.kill(slurm.running("driver")[0])
     (tmp_path / "go").touch()
     until(lambda: slurm.queue() == [(bystander, "wrap", "PENDING", "")], 240)
     slurm.clear()
@@ -87,6 +90,14 @@ def test_jobs_on_an_unfriendly_site(tmp_path):
     assert not (tmp_path / "run/slurm/study").exists()
     assert "INFO [driver" in (tmp_path / "run/logs/driver.log").read_text()
     assert set(re.findall(r"INFO \[(\w+)", (tmp_path / "run/logs/workers.log").read_text())) == {"worker", "solver"}
+
+
+def test_only_the_runs_own_jobs_can_be_cancelled(tmp_path):
+    names = ("bystander", job_name(tmp_path, "driver"), job_name(tmp_path, "worker"))
+    held = ("--parsable", "--hold", "-o", "/dev/null", "--wrap", "true")
+    numbers = [slurm.call("sbatch", "-J", name, *held).strip() for name in names]
+    Queue(tmp_path).cancel("worker", [*numbers, "999999"])
+    assert [job[0] for job in slurm.queue()] == numbers[:2]
 
 
 def test_one_allocation_loses_a_worker_a_node_and_its_driver(tmp_path):

@@ -1,6 +1,7 @@
 """Reading what SLURM prints, and deciding what it is told. These need no SLURM."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -101,4 +102,8 @@ def test_status_says_why_a_job_will_never_start(tmp_path, role, reason, remedy):
 def test_when_run_uses_the_nodes_of_the_users_job(monkeypatch, nodes, here, step, mode, expected):
     variables = {"SLURM_JOB_ID": "5", "SLURM_JOB_NODELIST": nodes, "SLURMD_NODENAME": here, "SLURM_STEP_ID": step}
     monkeypatch.setattr(os, "environ", {name: value for name, value in variables.items() if value})
+    monkeypatch.setattr(shutil, "which", lambda name: name)
+    answering(monkeypatch, squeue="5|RUNNING|5|n1|mine|None")
     assert should_use_allocation(SlurmSettings(mode=mode)) == expected
+    answering(monkeypatch, squeue="5|TIMEOUT|0|n1|mine|None")
+    assert not should_use_allocation(SlurmSettings(mode=mode))

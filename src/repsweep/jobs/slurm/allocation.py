@@ -8,6 +8,7 @@ cannot start the guarded scheduler.
 import logging
 import math
 import os
+import shutil
 import subprocess
 import time
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ from repsweep.jobs import files
 from repsweep.jobs.pool import Demand, Loss, Pool, TransientError
 from repsweep.jobs.servers import QUIET, GuardedScheduler
 from repsweep.jobs.slurm import commands, pool
-from repsweep.jobs.slurm.commands import Job, Queue
+from repsweep.jobs.slurm.commands import Job, Queue, SlurmError
 from repsweep.jobs.slurm.pool import ENDING_SECONDS, FRESH_SHARE, Background, Handover, SlurmPool
 from repsweep.jobs.slurm.scripts import Scripts
 from repsweep.jobs.slurm.site_settings import jobqueue_config, merge_settings
@@ -54,7 +55,26 @@ def should_use_allocation(settings: SlurmSettings | None) -> bool:
     # A process that srun started was given its share of the job, and others may have the rest.
     step = os.environ.get("SLURM_STEP_ID", "")
     is_task = step.isdigit() and int(step) < _FIRST_SPECIAL_STEP
-    return not is_task or (settings is not None and settings.mode == "allocation")
+    if is_task and not (settings is not None and settings.mode == "allocation"):
+        return False
+    if obstacle := _obstacle():
+        logger.warning("Solving on this machine alone, not on the nodes of job %s: %s", commands.own_job(), obstacle)
+    return not obstacle
+
+
+def _users_queue(run: Path = Path()) -> Queue:
+    return Queue(run, os.environ.get("SLURM_CLUSTERS", ""))
+
+
+def _obstacle() -> str:
+    """Return why no step can be started in this process's job, or "". A shell may outlive the job that it was of."""
+    if shutil.which("srun") is None:
+        return "there is no srun here."
+    try:
+        job = _users_queue().job(commands.own_job())
+    except SlurmError:
+        return ""  # srun may work all the same.
+    return "" if job is not None and job.alive else "it has ended."
 
 
 @dataclass
@@ -177,7 +197,9 @@ class AllocationPool(SlurmPool):
         if self._failed_starts[step.node] >= pool.MOST_FAILED_STARTS:
             self._give_up(step.node, f"No worker on {step.node} ever connected, so that node is not used: see {log}.")
             if not self._nodes:
-                raise self.never_connected(f"On every node, {pool.MOST_FAILED_STARTS} workers in a row", log)
+                error = self.never_connected(f"On every node, {pool.MOST_FAILED_STARTS} workers in a row", log)
+                other_way = "" if self._is_submitted else "\nTo solve on this machine alone, give --workers."
+                raise RepsweepError(f"{error}{other_way}")
 
     def _give_up(self, node: str, note: str) -> None:
         logger.warning("%s", note)
@@ -221,7 +243,7 @@ class AllocationPool(SlurmPool):
                 )
             except FileNotFoundError:
                 pass
-        raise RepsweepError("There is no srun here to start workers with. Put it on the PATH, or give --workers.")
+        raise RepsweepError("There is no srun here to start workers with. Put it on the PATH in the prologue.")
 
     def _log(self, node: str) -> Path:
         return files.slurm_folder(self.scripts.run) / f"worker-{commands.own_job()}-{node}.log"
@@ -263,7 +285,5 @@ def users_allocation_pool(run: Path, settings: SlurmSettings | None) -> Iterator
     """Use every node of the user's own `salloc` or batch job. Of [slurm], the interfaces and `driver_memory` count."""
     scripts = Scripts(merge_settings(settings), run.resolve(), Path.cwd(), jobqueue_config())
     login = os.environ.get("SLURM_SUBMIT_HOST", "")
-    with allocation_pool(
-        scripts, Queue(run, os.environ.get("SLURM_CLUSTERS", "")), login, is_submitted=False
-    ) as nodes_pool:
+    with allocation_pool(scripts, _users_queue(run), login, is_submitted=False) as nodes_pool:
         yield nodes_pool

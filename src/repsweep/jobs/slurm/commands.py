@@ -131,7 +131,8 @@ def call(*command: str, script: str = "", variables: Mapping[str, str] | None = 
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise SlurmError(f"{command[0]} did not answer: {error}") from None
-    if done.returncode:
+    # A quiet scancel fails without a word when it has passed over a job that does not match, or has ended.
+    if done.returncode and (done.stderr.strip() or command[0] != "scancel"):
         raise SlurmError(done.stderr.strip() or f"{command[0]} ended with the exit code {done.returncode}.")
     return done.stdout
 

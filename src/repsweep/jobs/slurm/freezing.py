@@ -14,6 +14,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PosixPath
 from typing import Self
@@ -30,6 +31,8 @@ from repsweep.sweep.study.study import Study
 logger = logging.getLogger(__name__)
 
 _COPIES = "study"
+_INDEX = "copies.json"
+"""Lies among the copies, and has the size of each by its original's path."""
 _MOST_BYTES = 10e9
 """A study whose files are larger than this is watched, and not copied."""
 _MOST_SPARE_BYTES, _MOST_SPARE_FILES = 1e9, 2000
@@ -73,8 +76,17 @@ def submitted_study(order: Order, run: Path) -> Study:
 
 
 def remove_copies(run: Path) -> None:
-    """Remove a run's frozen files."""
-    shutil.rmtree(_copies_folder(run), ignore_errors=True)
+    """Remove a run's frozen files. What a model has written beside them, or added to them, is the user's and stays."""
+    index = _copies_folder(run) / _INDEX
+    for original, size in files.read_json(index).items():
+        with suppress(OSError):
+            copy = _copy_of(Path(original), run)
+            if copy.stat().st_size <= size:
+                copy.unlink()
+    index.unlink(missing_ok=True)
+    for folder, _, _ in os.walk(_copies_folder(run), topdown=False):
+        with suppress(OSError):
+            os.rmdir(folder)
 
 
 def freeze(order: Order, run: Path, recording: Recording) -> tuple[Order, list[str]]:
@@ -95,10 +107,12 @@ def freeze(order: Order, run: Path, recording: Recording) -> tuple[Order, list[s
     maybe_read = {path for path in named if path.is_file()}
     maybe_read |= {path for path in in_code if path.suffix in study_files.NATIVE_SUFFIXES and path.is_file()}
     needed = opened | maybe_read
+    # Code has many texts, such as "/" and "..", that only happen to name a folder.
+    folders = {path for path in named | {path for path in in_code if path.is_relative_to(folder)} if path.is_dir()}
 
     try:
-        spare = _spare_files(folder, run, named, in_code, opened if code else ())
-        _copy(needed, spare, [folder, *(path for path in named if path.is_dir())], run)
+        spare = _spare_files(folder, run, folders, in_code, opened if code else ())
+        _copy(needed, spare, {folder, *folders}, run)
         read = _rehearse(replace(order, is_frozen=True), run)
     except (OSError, RepsweepError) as error:
         remove_copies(run)
@@ -115,7 +129,7 @@ def freeze(order: Order, run: Path, recording: Recording) -> tuple[Order, list[s
         unfrozen |= {variant for path in unfrozen for variant in study_files.variants(path, texts)}
     unfrozen |= study_files.named_modules(texts)
     if unfrozen:
-        notes.append(f"The jobs read {_listed(unfrozen)} in place. If that changes, the run stops.")
+        notes.append(f"The jobs read {_listed(unfrozen)} in place. A change there stops the run.")
     watched = {str(path): _stamp(path) for path in sorted(unfrozen)}
     return replace(order, is_frozen=is_frozen, watched=watched), notes
 
@@ -127,22 +141,22 @@ def _listed(paths: Iterable[Path]) -> str:
     return ", ".join(names)
 
 
-def _spare_files(folder: Path, run: Path, named: set[Path], in_code: set[Path], read: Iterable[Path]) -> set[Path]:
+def _spare_files(folder: Path, run: Path, folders: set[Path], in_code: set[Path], read: Iterable[Path]) -> set[Path]:
     """Return the files that a scenario may need, though planning did not.
 
     Args:
         folder, run: The study's folder and the run's.
-        named: The paths in the study's tables. Folders among them are copied whole.
-        in_code: The paths in the user's code. So are those of its folders that lie inside the study's.
+        folders: Are copied whole.
+        in_code: The paths in the user's code.
         read: Files whose neighbours are copied.
     """
     groups = [[path] for path in sorted(in_code) if path.is_file()]
     groups += [study_files.neighbours(path) for path in sorted(read)]
-    for path in sorted(named | {path for path in in_code if path.is_relative_to(folder)}):
+    for path in sorted(folders):
         if folder.is_relative_to(path):
             # The study's own folder may be the user's home, so only what is plainly data is taken from it.
             groups.append([file for file in path.iterdir() if file.suffix in study_files.NATIVE_SUFFIXES])
-        elif path.is_dir():
+        else:
             groups.append(_files_under(path, run))
     spare: set[Path] = set()
     n_bytes = 0
@@ -163,18 +177,20 @@ def _files_under(folder: Path, run: Path) -> list[Path]:
         if Path(parent) == run or STORE_NAME in subfolders:
             subfolders.clear()
             continue
+        subfolders[:] = [name for name in subfolders if not name.startswith(".")]
         found += [Path(parent, name) for name in names]
         if len(found) > _MOST_SPARE_FILES:
             break
     return found
 
 
-def _copy(needed: set[Path], spare: set[Path], folders: list[Path], run: Path) -> None:
+def _copy(needed: set[Path], spare: set[Path], folders: set[Path], run: Path) -> None:
     n_bytes = sum(path.stat().st_size for path in needed)
     if n_bytes > _MOST_BYTES:
         raise RepsweepError(f"they take {n_bytes / 1e9:.0f} GB, and the limit is {_MOST_BYTES / 1e9:.0f}.")
     remove_copies(run)
-    _copies_folder(run).mkdir(mode=0o700)  # The originals may lie in folders that others cannot enter.
+    _copies_folder(run).mkdir(mode=0o700, exist_ok=True)  # The originals may lie where others cannot look.
+    files.write_json(_copies_folder(run) / _INDEX, {str(path): path.stat().st_size for path in needed | spare})
     for folder in folders:
         _copy_of(folder, run).mkdir(parents=True, exist_ok=True)
     for path in sorted(needed | spare):

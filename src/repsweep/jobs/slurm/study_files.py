@@ -22,7 +22,10 @@ from repsweep.store.layout import STORE_NAME
 NATIVE_SUFFIXES = (".nc", ".nc4", ".h5", ".hdf5", ".parquet", ".feather", ".xlsx", ".xls", ".ods", ".sqlite", ".db")
 """Of the formats that libraries may read without Python's `open`."""
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", sysconfig.get_path("stdlib"))
-_LIBRARY_PART = re.compile(r"(site|dist)-packages|.*\.(dist-info|egg-info|nbi|nbc)")
+_LIBRARY_PART = re.compile(
+    r"(site|dist)-packages|Caches|\.(cache|config|dask|git|matplotlib|pyomo)|.*\.(dist-info|egg-info|nbi|nbc)"
+)
+"""Matches the names of the folders and files in which libraries keep their code, settings and caches."""
 
 
 @dataclass(eq=False)
@@ -85,17 +88,18 @@ def is_users_file(path: Path, folder: Path, run: Path) -> bool:
 
     Args:
         path: Absolute.
-        folder: The study's. Hidden folders that do not hold it are taken for the settings and caches of libraries.
+        folder: The study's. No folder that holds it is taken for one of the system or of a library.
         run: The run's folder, absolute.
     """
     own_folders = (Path(__file__).parents[2], run / STORE_NAME, files.logs_folder(run))
-    if any(path.is_relative_to(other) for other in (*_SYSTEM_FOLDERS, *own_folders)):
+    system_folders = [Path(other) for other in _SYSTEM_FOLDERS if not folder.is_relative_to(other)]
+    if any(path.is_relative_to(other) for other in (*system_folders, *own_folders)):
         return False
     if path.parent == files.slurm_folder(run) or path == files.progress_path(run) or path.suffix == ".lock":
         return False
     is_copy = path.is_relative_to(files.slurm_folder(run))
     own_parts = path.relative_to(os.path.commonpath([path, folder])).parts
-    if not is_copy and any(part.startswith(".") or _LIBRARY_PART.fullmatch(part) for part in own_parts):
+    if not is_copy and any(_LIBRARY_PART.fullmatch(part) for part in own_parts):
         return False
     return os.path.isfile(path)
 
