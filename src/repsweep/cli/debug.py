@@ -25,8 +25,9 @@ def debug(
     import logging
 
     from repsweep.status import Status
-    from repsweep.sweep.debug import Debugger, explain_infeasibility, find_case, write_problem
+    from repsweep.sweep.debug import Debugger, explain_infeasibility, write_problem
     from repsweep.sweep.planning.case_graph import CaseGraph
+    from repsweep.sweep.planning.case_lookup import find_case
     from repsweep.sweep.planning.plan import make_plan
     from repsweep.sweep.study.study import Study
 

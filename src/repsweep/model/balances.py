@@ -34,14 +34,16 @@ class DemandBalances(NamedTuple):
 def find_balances(lp: Constraints, rows: np.ndarray) -> DemandBalances:
     """Work out the demand in some rows, and which side of each is supply.
 
-    In an inequality, supply is the larger side. In an equation, it is the side that makes demand positive.
+    In an inequality, supply is the larger side. Of two bounds, the one nearer to 0 is demand.
+    In an equation, it is the side that makes demand positive.
     An equation without any demand is taken to have its supply on the left.
     """
     if not rows.size:
         return DemandBalances(rows, np.zeros(0), np.zeros(0))
     lower, upper = lp.row_lower[rows], lp.row_upper[rows]
     kind = np.unique(lp.rows.kind[rows], return_inverse=True)[1]
-    demand = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
+    is_lower_bound = abs(lower) <= abs(upper)
+    demand = np.nan_to_num(np.where(is_lower_bound, lower, upper), neginf=0)
 
     # Without a constant, demand may be a variable that is fixed, or that an equation sets: use[t] == load[t].
     lacks_constant = np.bincount(kind, abs(demand))[kind] == 0
@@ -49,7 +51,7 @@ def find_balances(lp: Constraints, rows: np.ndarray) -> DemandBalances:
         demand = np.where(lacks_constant, -(lp.matrix[rows] @ _set_values(lp)), demand)
 
     total_demand = np.bincount(kind, demand)[kind]
-    supply_is_positive = np.where(lower == upper, total_demand >= 0, np.isfinite(lower))
+    supply_is_positive = np.where(lower == upper, total_demand >= 0, is_lower_bound)
     return DemandBalances(rows, np.where(supply_is_positive, 1.0, -1.0), demand)
 
 

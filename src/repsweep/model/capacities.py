@@ -11,6 +11,9 @@ from scipy import sparse
 
 from repsweep.solver.problem import Constraints
 
+_NEIGHBOURS = 2
+"""A row that belongs to a step, such as a storage balance, acts on at most this many."""
+
 
 class Roles(NamedTuple):
     """The columns that belong to no step, sorted by their part in the model.
@@ -42,7 +45,7 @@ def find_capacities(lp: Constraints, pattern: sparse.csr_array, candidates: np.n
 
     is_free = lp.lower[candidates] < lp.upper[candidates]
     undecided = np.zeros(len(lp.lower), bool)
-    undecided[candidates] = is_free & (last_step < 0)
+    undecided[candidates] = is_free & (last_step < 0) & ~_used_step_by_step(lp, pattern)[candidates]
     is_operation = ~undecided
     is_operation[candidates] = False
 
@@ -58,6 +61,20 @@ def find_capacities(lp: Constraints, pattern: sparse.csr_array, candidates: np.n
     in_one_step = is_free & (first_step == last_step) & (lp.rows.step.max(initial=0) > 0)
     is_capacity = ~is_operation[candidates]
     return Roles(candidates[is_capacity], candidates[is_capacity & (limits_a_sum[candidates] | in_one_step)])
+
+
+def _used_step_by_step(lp: Constraints, pattern: sparse.csr_array) -> np.ndarray:
+    """Return which columns stand in several rows that lack a step but act on one or two, as a ConstraintList's do."""
+    n_steps = lp.columns.step.max(initial=-1) + 1
+    if n_steps <= _NEIGHBOURS:  # A sum over all steps would look the same.
+        return np.zeros(len(lp.lower), bool)
+    without_step = pattern[lp.rows.step < 0]
+    columns = np.flatnonzero(lp.columns.step >= 0)
+    by_step = sparse.csr_array((np.ones(len(columns)), (columns, lp.columns.step[columns])), (len(lp.lower), n_steps))
+    steps_in_row = np.diff((without_step @ by_step).indptr)
+    is_local = (steps_in_row > 0) & (steps_in_row <= _NEIGHBOURS)
+    # The level that a year starts and ends with stands in two such rows.
+    return without_step.T @ is_local > 2
 
 
 def _yearly_totals(

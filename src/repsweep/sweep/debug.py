@@ -1,104 +1,24 @@
 """`repsweep debug`: solve one case in this process, store nothing, and show what happens."""
 
-import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repsweep.errors import InputError, suggest
+from repsweep.aggregation.reduction import Reduction
+from repsweep.errors import InputError
 from repsweep.solver.conflict import find_conflict
 from repsweep.solver.mps import write_mps
 from repsweep.solver.solve import prepare
 from repsweep.status import Status
-from repsweep.store.layout import is_label
-from repsweep.sweep.case import CaseKey, Column, Outcome, ParameterValue
+from repsweep.sweep.case import CaseKey, Outcome
 from repsweep.sweep.planning.case_graph import CaseGraph
 from repsweep.sweep.stages.workspace import Problem
-from repsweep.sweep.study.scenario_table import NAME
 from repsweep.sweep.worker import CaseSolver
 
-Words = Mapping[str, ParameterValue]
-"""What tells cases apart, such as {"wind_cost": 800, "n_periods": 10}."""
-
-_MOST_CHOICES = 12
 _MOST_CONFLICT_LINES = 25
 _CONFLICT_SECONDS = 120
-
-
-def find_case(graph: CaseGraph, words: Words) -> CaseKey:
-    """Return the one case that has every value given. Without the word `stage`, it is one of the main cases.
-
-    Raises:
-        InputError: No case has them, or several have. The message lists the choices.
-    """
-    stage_names = {column: "main" if stage.is_main else stage.name for column, stage in graph.stage_of.items()}
-    stage = words.get("stage", "main")
-    if stage not in stage_names.values():
-        raise InputError(f"The study has no stage {stage!r}. {suggest(str(stage), set(stage_names.values()))}")
-    cases = _describe_cases(graph, {column for column, name in stage_names.items() if name == stage})
-    known = {name for values in cases.values() for name in values}
-
-    for name, asked in words.items():
-        if name == "stage":
-            continue
-        if name not in known:
-            raise InputError(f"{name!r} does not tell this study's cases apart. {suggest(name, {*known, 'stage'})}")
-        matching = {key: values for key, values in cases.items() if is_label(values.get(name), asked)}
-        if not matching:
-            raise InputError(f"No case has {_word(name, asked)} with the words before it.\n{_choices(cases, [name])}")
-        cases = matching
-    if len(cases) > 1:
-        names = dict.fromkeys(name for values in cases.values() for name in values)
-        open_names = [name for name in names if len({values.get(name) for values in cases.values()}) > 1]
-        raise InputError(f"{len(cases):,} cases match. Add words to choose one.\n{_choices(cases, open_names)}")
-    return next(iter(cases))
-
-
-def _describe_cases(graph: CaseGraph, columns: set[Column]) -> dict[CaseKey, Words]:
-    """Return, for each case in some columns, its swept parameters and the store's coordinates of its row and column."""
-    layout, ensemble = graph.plan.layout, graph.plan.ensemble
-    labels: dict[str, dict[str, list[ParameterValue]]] = {}
-    for name, array in layout.fixed.items():
-        if array.coordinate and len(array.dims) == 1:
-            labels.setdefault(array.dims[0], {})[name] = layout.labels(name)
-
-    cases: dict[CaseKey, Words] = {}
-    for key in graph.cases():
-        column = key.stage, key.column
-        if column not in columns:
-            continue
-        stage = layout.stages[key.stage]
-        scenario = graph.stage_of[column].scenario_of(key)
-        values: dict[str, ParameterValue] = {}
-        if scenario is not None:
-            values |= zip(ensemble.names, ensemble.rows[scenario], strict=True)
-            if ensemble.titles:
-                values[NAME] = ensemble.titles.get(scenario, "")
-        if stage.rows != "scenario":
-            values |= {name: along[key.row] for name, along in labels.get(stage.rows, {}).items()}
-        cases[key] = values | {name: along[key.column] for name, along in labels.get(stage.dim, {}).items()}
-    return cases
-
-
-def _choices(cases: Mapping[CaseKey, Words], names: list[str]) -> str:
-    lines = []
-    for name in names:
-        values = list(dict.fromkeys(values.get(name) for values in cases.values()))
-        words = [_word(name, value) for value in values if value is not None]
-        if len(words) > _MOST_CHOICES:
-            words = [*words[: _MOST_CHOICES - 2], "…", *words[-2:]]
-        lines.append("  " + "  ".join(words))
-    return "\n".join(lines)
-
-
-def _word(name: str, value: ParameterValue) -> str:
-    """Write a value as it is typed on the command line."""
-    text = str(value).lower() if isinstance(value, bool) else str(value)
-    if isinstance(value, float):
-        text = text.removesuffix(".0")
-    return shlex.quote(f"{name}={text or 'none'}")
 
 
 class Debugger:
@@ -114,6 +34,7 @@ class Debugger:
         self._on_problem = on_problem
         self._outcomes: dict[CaseKey, Outcome] = {}
         self._solver = CaseSolver(graph.plan.work, on_problem=self._note)
+        self._timeline: Reduction | None = None
         self._is_watching = False
         prepare(graph.plan.work.solver)
 
@@ -147,7 +68,10 @@ class Debugger:
 
     def _solve(self, key: CaseKey) -> Outcome:
         self.problems = []
-        self._solver.use(self._graph.columns[key.stage, key.column])
+        timeline = self._graph.columns[key.stage, key.column]
+        if timeline is not self._timeline:
+            self._solver.use(timeline)
+            self._timeline = timeline
         outcome = self._outcomes[key] = self._solver.solve_or_raise(self._graph.case(key, self._read))
         follow_up = self._graph.follow_up(key, self._read) if outcome.status == Status.OPTIMAL else None
         for name, index, values in follow_up.revisions if follow_up else ():

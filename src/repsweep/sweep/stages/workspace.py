@@ -23,6 +23,9 @@ from repsweep.status import Status
 from repsweep.sweep.case import Outcome, Variant
 from repsweep.sweep.context import RunContext
 
+_LARGE_MODEL = 20_000
+"""Entries. A Pyomo model is full of cycles, so one that is larger is collected before the next is built."""
+
 
 class CaseFailed(RepsweepError):
     """A case has no result, and ends with a status."""
@@ -75,6 +78,7 @@ class ModelCache:
         self.compile_seconds = 0.0
         self._context = context
         self._reduction: Reduction | None = None
+        self._last_entries = 0
         self.clear()
 
     def clear(self) -> None:
@@ -97,10 +101,11 @@ class ModelCache:
         if self._model is None or not self._model.serves(parameters):
             assert self._reduction is not None
             start = time.monotonic()
-            # A Pyomo model is full of cycles. Free the last one before building the next.
             self._model = self._solver = None
-            gc.collect()
+            if self._last_entries > _LARGE_MODEL:
+                gc.collect()
             self._model = self._compile(self._reduction, parameters)
+            self._last_entries = self._model.constraints.matrix.nnz
             self.compile_seconds += time.monotonic() - start
         return self._model
 
@@ -149,6 +154,7 @@ class Workspace:
         self._threads = threads
         self._on_problem = on_problem
         self._deadline = time.monotonic() + context.time_limit
+        self._paused_seconds = 0.0
         self._solutions: list[Solution] = []
         self._own_search: tuple[str, float] = "", np.nan
 
@@ -170,7 +176,7 @@ class Workspace:
 
     def seconds_left(self) -> float:
         """Return the time until the case's limit."""
-        return max(self._deadline - time.monotonic(), 0.0)
+        return max(self._deadline + self._paused_seconds - time.monotonic(), 0.0)
 
     def solve(self, problem: Problem) -> Optimum:
         """Minimise a problem. Problems in a row with the very same constraints share the solver's set-up.
@@ -178,7 +184,9 @@ class Workspace:
         Raises:
             CaseFailed: It has no optimum.
         """
+        start = time.monotonic()
         self._on_problem(problem)
+        self._paused_seconds += time.monotonic() - start
         solver = self._cache.solver(problem.constraints)
         solution = solver.solve(problem.objective.vector, self.seconds_left(), self._threads)
         self._solutions.append(solution)
@@ -203,7 +211,7 @@ class Workspace:
         outcome.iterations = sum(solution.iterations for solution in solutions)
         outcome.setup_seconds = sum(solution.setup_seconds for solution in solutions)
         outcome.solve_seconds = in_solver - outcome.setup_seconds
-        outcome.model_seconds = max(seconds - in_solver, 0.0)
+        outcome.model_seconds = max(seconds - in_solver - self._paused_seconds, 0.0)
         if outcome.status == Status.OPTIMAL:
             solved = [solution for solution in solutions if solution.status == Status.OPTIMAL]
             outcome.gap = max((solution.gap for solution in solved), default=np.nan)
