@@ -33,7 +33,7 @@ _PART_RANGES = {"year": (1000, 9999), "month": (1, 12), "day": (0, 100_000), "mi
 _CALENDAR_NAMES = ("week", "weekday", "day of week", "dayofweek", "season", "quarter")
 _ZONE_NAMES = ("time zone", "timezone", "tz")
 _FLAG_NAMES = ("dst", "dst flag", "dstflag", "repeated hour flag")
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d| ?[ap]m\b)", re.IGNORECASE)
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}(\d{4})?")
 
 
@@ -94,7 +94,14 @@ def find_time_columns(table: Table, labels: Collection[str] | None) -> TimeColum
             found.passed_over.append(column)
         elif spaced_name in _DATE_PARTS and _holds_part(table, column, _DATE_PARTS[spaced_name]):
             parts.setdefault(_DATE_PARTS[spaced_name], column)
-        elif not _sort_by_numbers(table, column, name, is_sure, found):
+        elif _sort_by_numbers(table, column, name, is_sure, found):
+            continue
+        elif labels and name in TIME_HEADINGS and not split_unit(heading)[1]:
+            found.passed_over.append(column)
+            found.notices.append(
+                f"{table.origin}: the column {heading!r} is no time, region or site, and was not read."
+            )
+        else:
             undecided.append(column)
 
     _find_unnamed_counts(table, undecided, labels, found, has_days=bool(found.dates) or "day" in parts)
@@ -177,6 +184,8 @@ def _sort_by_numbers(table: Table, column: int, name: str, is_sure: bool, found:
     elif is_sure:
         (found.within_day if name == "hour" and values.max() <= 25 else found.counts).append(column)
     elif name == "period" and _holds_part(table, column, "year"):
+        found.passed_over.append(column)  # The investment period of a model with several.
+    elif name in ("period", "step", "hours") and np.ptp(values) == 0:
         found.passed_over.append(column)
     else:
         return False
@@ -201,11 +210,11 @@ def _runs_through(values: np.ndarray) -> bool:
 
 
 def _starts_again(values: np.ndarray, may_repeat: bool) -> bool:
-    """Return whether whole numbers count up from 0 or 1 again and again, or do so read from the bottom."""
-    if not (values == values.round()).all() or values.min() < 0:
+    """Return whether numbers count up from 0 or 1 again and again, or do so read from the bottom."""
+    if values.min() < 0:
         return False
     for ordered in (values, values[::-1]):
-        steps = np.diff(ordered)
+        steps = np.diff(ordered).round(2)
         rises, restarts = steps[steps > 0], ordered[1:][steps < 0]
         if not rises.size or (np.mean(steps == 0) > 0.1 and not (may_repeat and np.median(rises) == 1)):
             continue
