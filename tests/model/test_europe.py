@@ -96,7 +96,8 @@ def test_quarter_hours_give_the_cost_of_hours():
 def test_every_parameter_changes_the_problem():
     inputs = first_days(synthetic_year(), 1)
     instance, default = solve(inputs)[0].instance, Europe.parameters()
-    assert instance.structural_parameters == {"vre_share", "potential_factor", "battery_efficiency", "line_loss"}
+    structural = {"vre_share", "potential_factor", "battery_efficiency", "self_discharge", "line_loss"}
+    assert instance.structural_parameters == structural
     for name in {name for name, value in default if isinstance(value, float)} - instance.structural_parameters:
         other = Europe.parameters(**{name: 0.9 * getattr(default, name) or 1.0})
         assert not np.array_equal(instance.cost(other)[0], instance.cost(default)[0]), name

@@ -28,8 +28,8 @@ def column(tables: Tables, table: str, name: str, p: EnergyScopeParameters) -> d
 class System:
     """The data of one system. Making this adds the variables for its capacities and flows.
 
-    A *unit* is a resource, or a technology that is no store.
-    What cannot run gets no variables. Nor does a flow that follows from others: see `flow`.
+    A *unit* is a resource, or a technology that is no store. What cannot run gets no variables. Nor does a flow that
+    follows from others: see `flow`.
 
     Attributes:
         running: The units that can run.
