@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from repsweep.jobs.preview import plan
     from repsweep.jobs.run import run
     from repsweep.model.base import Model, Output, Parameters, Quantity
+    from repsweep.model.existing.optimize import optimize
     from repsweep.model.storage import add_storage
     from repsweep.store.results import open_results
     from repsweep.sweep.aggregate import aggregate
@@ -33,6 +34,7 @@ __all__ = [
     "aggregate",
     "analysis",
     "open_results",
+    "optimize",
     "plan",
     "run",
 ]
@@ -46,6 +48,7 @@ _HOMES = {
     "jobs.preview": ("plan",),
     "jobs.run": ("run",),
     "model.base": ("Model", "Output", "Parameters", "Quantity"),
+    "model.existing.optimize": ("optimize",),
     "model.storage": ("add_storage",),
     "store.results": ("open_results",),
     "sweep.aggregate": ("aggregate",),

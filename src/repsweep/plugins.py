@@ -50,10 +50,16 @@ class Source:
         except (SyntaxError, UnicodeError):
             raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
 
+    def module(self, afresh: bool = False) -> ModuleType:
+        """Import the file or the module. With `afresh`, a file runs again even if its text is the same."""
+        with self.blamed():
+            if self.text is None:
+                return import_module(self.origin)
+            return (_execute.__wrapped__ if afresh else _execute)(self.origin, self.text)
+
     def subclass_of(self, base: type) -> Any:
         """Import the class."""
-        with self.blamed():
-            module = import_module(self.origin) if self.text is None else _execute(self.origin, self.text)
+        module = self.module()
         found = getattr(module, self.class_name, None)
         if not (inspect.isclass(found) and issubclass(found, base)):
             classes = {name: value for name, value in vars(module).items() if inspect.isclass(value)}

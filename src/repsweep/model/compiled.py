@@ -52,6 +52,7 @@ class CompiledModel(Protocol):
         policy_limits: The row of each yearly limit that is then replaced by its shadow price, by its name.
         structural_parameters: The parameters that the constraints depend on.
         operation_notices: What a user should know before a design is operated with its capacities fixed.
+        region_coordinates: The longitude and latitude of those regions whose place is known.
     """
 
     timeline: Timeline
@@ -62,6 +63,7 @@ class CompiledModel(Protocol):
     policy_limits: Mapping[str, int]
     structural_parameters: frozenset[str]
     operation_notices: list[str]
+    region_coordinates: Mapping[str, tuple[float, float]]
 
     def serves(self, parameters: Parameters) -> bool:
         """Return whether a scenario has exactly these constraints. If not, it needs a compilation of its own."""
@@ -83,6 +85,9 @@ class CompiledModel(Protocol):
         self, design: Mapping[str, float], found_on: TimelineOptions, parameters: Parameters
     ) -> Mapping[str, float]:
         """Return the part of another timeline's design that is held when it is operated on this one."""
+
+    def why_infeasible(self) -> str:
+        """Return what to tell a user whose case on these constraints is infeasible. It may be empty."""
 
     def constraint_of(self, row: int) -> str:
         """Return the name of the constraint that a row belongs to, such as "balance"."""
@@ -113,6 +118,11 @@ def compile_model(model_class: type[Model], timeline: Timeline, parameters: Para
     Raises:
         InputError: The model has a part that cannot be compiled.
     """
+    if hasattr(model_class, "_is_projected"):
+        from repsweep.model.existing.compiled import ProjectedModel
+
+        return ProjectedModel(timeline, parameters)
+
     from repsweep.model.pyomo.compiled import CompiledPyomoModel
 
     return CompiledPyomoModel(model_class, timeline, parameters)

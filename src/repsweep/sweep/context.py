@@ -38,6 +38,7 @@ class ModelInfo(NamedTuple):
         policies: The names of the rows that are policy limits.
         idle_parameters: The swept parameters that change neither the constraints nor the cost.
         operation_notices: What a user should know if designs are operated with their capacities fixed.
+        region_coordinates: The longitude and latitude of those regions whose place is known.
     """
 
     outputs: dict[str, OutputValues]
@@ -49,6 +50,7 @@ class ModelInfo(NamedTuple):
     has_demand_balances: bool
     idle_parameters: list[str]
     operation_notices: list[str]
+    region_coordinates: Mapping[str, tuple[float, float]] = {}
 
     @property
     def n_capacities(self) -> int:

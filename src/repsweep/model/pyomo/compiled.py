@@ -46,6 +46,7 @@ class CompiledPyomoModel:
         self.demand_balances = find_balances(self.constraints, self._rows(self._built.model.demand_balances))
         self.policy_limits = self._find_policy_limits()
         self.operation_notices: list[str] = []
+        self.region_coordinates: Mapping[str, tuple[float, float]] = {}
         self.capacities = self._find_capacities()
         self._built.release_constraints()
         seconds = time.monotonic() - start
@@ -182,6 +183,9 @@ class CompiledPyomoModel:
                 "List the variables that are capacities on every timeline in the model's `design`."
             )
         return self._built.model.fixed_sizes({name: design[name] for name in self.capacities}, found_on, parameters)
+
+    def why_infeasible(self) -> str:
+        return self._model_class.advice
 
     def constraint_of(self, row: int) -> str:
         matrix = self._built.matrix

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from repsweep.data.inputs import Inputs
 from repsweep.solver.problem import TOLERANCE
@@ -15,7 +15,7 @@ from repsweep.sweep.study.study import Spec
 
 _LIBRARIES = (
     *("repsweep", "numpy", "scipy", "numba", "pyomo", "piqp", "highspy", "gurobipy"),
-    *("xarray", "zarr", "scikit-learn", "tsam"),
+    *("xarray", "zarr", "scikit-learn", "tsam", "pypsa", "linopy"),
 )
 
 
@@ -26,18 +26,23 @@ class Identity(TypedDict):
         model: Its name, its version, and a checksum of its code if it is the user's.
         data: A checksum of each series and table.
         parameters: Each parameter's value where the ensemble gives none.
+        builds: For a network or a function, checksums of the LPs that it has given.
     """
 
     model: dict[str, str]
     data: dict[str, str]
     parameters: dict[str, ParameterValue]
+    builds: NotRequired[dict[str, str]]
 
 
 def identity_of(spec: Spec, inputs: Inputs) -> Identity:
     """Return a study's identity, as it will read back from the store."""
     timeline_parameters = spec.source.load().timeline_parameters
     shared = {name: value for name, value in spec.ensemble.base.items() if name not in timeline_parameters}
-    return Identity(model=spec.source.identity(), data=inputs.checksums(), parameters=_as_json(shared))
+    identity = Identity(model=spec.source.identity(), data=inputs.checksums(), parameters=_as_json(shared))
+    if builds := spec.source.build_checksums(inputs):
+        identity["builds"] = dict(builds)
+    return identity
 
 
 def _as_json(values: Mapping[str, object]) -> dict[str, ParameterValue]:

@@ -10,7 +10,6 @@ from repsweep.sweep.planning.case_graph import CaseGraph
 
 # Fitted to the built-in solver on the Europe model, on one 2.5 GHz core with AVX2. An entry is one of the matrix.
 _SOLVE_SECONDS_PER_ENTRY = 9e-7
-_BUILD_SECONDS_PER_ENTRY = 5.5e-6
 _GROWTH = 0.26
 """Iterations grow with about this power of the number of steps."""
 _SECONDS_PER_CASE = 0.012
@@ -50,7 +49,7 @@ class Forecast:
         needs_model = np.array([stage.needs_model for stage in stages], bool)
         self._log_steps = np.log(steps)
         self._guessed_seconds = np.where(needs_model, solve, _SECONDS_WITHOUT_MODEL)
-        self._build_seconds = _SECONDS_PER_CASE + needs_model * _BUILD_SECONDS_PER_ENTRY * entries
+        self._build_seconds = _SECONDS_PER_CASE + needs_model * graph.plan.work.source.build_seconds_per_entry * entries
         self._guessed_mb = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
 
         self._seconds, self._count = np.zeros((2, len(steps)))

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from repsweep.data.inputs import HOURS_PER_YEAR, Inputs
+from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
 from repsweep.model.parameters import field_of
+from repsweep.model.registry import ModelSource
 from repsweep.store.layout import CASE_DIMS, SYNTHETIC_NOTICE, Fixed, Layout
 from repsweep.store.writer import stored_layout
 from repsweep.sweep.case import ParameterValue
@@ -21,7 +22,7 @@ from repsweep.sweep.planning.attributes import identity_of, store_attributes
 from repsweep.sweep.planning.description import describe_timelines
 from repsweep.sweep.planning.reductions import prepare_variants, reduce_timelines
 from repsweep.sweep.planning.stored_periods import keep_stored_periods, keep_stored_scaling
-from repsweep.sweep.planning.trial_build import try_model
+from repsweep.sweep.planning.trial_build import all_parameters, try_model
 from repsweep.sweep.selections import find_selections, with_choice
 from repsweep.sweep.stages import STAGES
 from repsweep.sweep.stages.base import PlanContext, Stage, StagePlan
@@ -106,6 +107,7 @@ def make_plan(study: Study, run: Path | None = None) -> Plan:
     identity = identity_of(spec, inputs)
     if stored is not None:
         resume.refuse_changes(folder, stored, identity, spec.ensemble)
+        identity = resume.with_earlier_builds(stored, identity)
     context, notices = _place_in_run(spec, reduced, info, folder, stored)
     context.layout.attrs = (stored.attrs if stored else {}) | store_attributes(spec, inputs, identity, info)
 
@@ -125,8 +127,8 @@ def _examine(spec: Spec) -> tuple[Spec, Inputs, list[PlannedTimeline], ModelInfo
     faults = Faults(spec.file)
     if spec.settings.solver.name == "gurobi" and find_spec("gurobipy") is None:
         faults.add("[solver] name", "'gurobi' needs gurobipy. Install it: pip install gurobipy")
-    with faults.at("[model] data"):
-        inputs = spec.source.read(spec.data, spec.folder, spec.options)
+    with faults.at(spec.source.place_of_data):
+        inputs = spec.source.read_for(all_parameters(spec), spec.data, spec.folder, spec.options)
         logger.info("Read the data: %d steps of %g h", inputs.n_steps, inputs.step_hours)
         with faults.at("[model]"):
             with spec.source.blamed():
@@ -143,7 +145,7 @@ def _place_in_run(
     spec: Spec, reduced: list[PlannedTimeline], info: ModelInfo, run: Path, stored: Layout | None
 ) -> tuple[PlanContext, list[str]]:
     """Give the study's scenarios and timelines their positions in the store. Return that, and some notices."""
-    notices = _data_notices(reduced) + info.notices
+    notices = _data_notices(spec.source, reduced) + info.notices
     ensemble, scenarios = resume.merge_scenarios(stored, spec.ensemble)
     options, positions = merge_rows(stored, "timeline", [timeline.spec.row for timeline in reduced])
     timelines = dict(zip(positions, reduced, strict=True))
@@ -249,15 +251,14 @@ def _run_context(spec: Spec, context: PlanContext) -> RunContext:
     )
 
 
-def _data_notices(timelines: list[PlannedTimeline]) -> list[str]:
+def _data_notices(source: ModelSource, timelines: list[PlannedTimeline]) -> list[str]:
     notices = []
     for timeline in timelines:
         inputs, reduction = timeline.aggregator.inputs, timeline.reduction
         if inputs.synthetic:
             notices.append(SYNTHETIC_NOTICE)
         notices += inputs.notices
-        if inputs.hours < HOURS_PER_YEAR:
-            notices.append(f"The data cover {inputs.hours:g} hours. Costs and energies are scaled to a year.")
+        notices += source.timeline_notices(inputs, reduction)
         left_over = inputs.n_steps % reduction.period_steps
         if left_over and reduction.stretches is None:
             notices.append(

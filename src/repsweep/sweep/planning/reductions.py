@@ -43,5 +43,7 @@ def reduce_timelines(spec: Spec, aggregators: Mapping[Variant, Aggregator], faul
             continue
         own_method = timeline.source.blamed() if timeline.source else nullcontext()
         with faults.at(f"[[aggregation]] {timeline.name}"), own_method:
-            planned.append(PlannedTimeline(timeline, aggregator, timeline.options.reduce(aggregator)))
+            reduction = timeline.options.reduce(aggregator)
+            spec.source.check_timeline(aggregator.inputs, reduction)
+            planned.append(PlannedTimeline(timeline, aggregator, reduction))
     return planned

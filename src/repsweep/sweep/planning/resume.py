@@ -22,6 +22,7 @@ def refuse_changes(run: Path, stored: Layout, identity: Identity, ensemble: Ense
     elif earlier["model"] != identity["model"]:
         changes.append("the model's equations or its file have changed")
     changes += data_changes(earlier["data"], identity["data"])
+    changes += _build_changes(earlier.get("builds", {}), identity.get("builds", {}))
 
     swept = {*coordinates_along(stored, "scenario"), *ensemble.names}
     then, now = earlier["parameters"], identity["parameters"]
@@ -32,6 +33,22 @@ def refuse_changes(run: Path, stored: Layout, identity: Identity, ensemble: Ense
             changes.append(f"{name} was {then.get(name, 'unset')!r} and is now {now.get(name, 'unset')!r}")
     if changes:
         raise refusal(run, changes)
+
+
+def _build_changes(then: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """Compare what a network or a function gives for the scenarios that both the run and the study have."""
+    common = [part for part in now if part in then]
+    if then and now and not any(part.startswith("the LP") for part in common):
+        return ["it has no network or scenario in common with them, by which to tell that the data are the same"]
+    changed = [part for part in common if then[part] != now[part]]
+    return [f"the network, the function or its data have changed ({changed[0]})"] if changed else []
+
+
+def with_earlier_builds(stored: Layout, identity: Identity) -> Identity:
+    """Return an identity that still knows the builds of scenarios which are in the run, but not in the study."""
+    if "builds" not in identity:
+        return identity
+    return {**identity, "builds": json.loads(stored.attrs["identity"]).get("builds", {}) | identity["builds"]}
 
 
 def refuse_other_settings(run: Path, stored: Layout, settings: Mapping[str, str | float]) -> None:

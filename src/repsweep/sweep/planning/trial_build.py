@@ -1,13 +1,11 @@
 """Build the model once on a few steps, to find its faults, its outputs and its size before any solve."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from repsweep.aggregation.reduction import Reduction
-from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
 from repsweep.model.base import Parameters, Quantity
@@ -18,7 +16,6 @@ from repsweep.sweep.case import ParameterValue
 from repsweep.sweep.context import ModelInfo
 from repsweep.sweep.study.study import Spec
 
-_TRIAL_STEPS = 24
 _NAMES_IN_ANALYSIS = ("cost", "scenario", "scenario_name", "timeline", "modelled_hours", "bound", "n_scenarios")
 
 
@@ -29,8 +26,7 @@ def try_model(spec: Spec, inputs: Inputs) -> ModelInfo:
         InputError: The model has a fault, or does not suit the study's solver.
     """
     model_class = spec.source.load()
-    steps = np.arange(min(_TRIAL_STEPS, inputs.n_steps))
-    timeline = Timeline(inputs.at(steps), Reduction.first(len(steps)))
+    timeline = spec.source.trial_timeline(inputs)
     with spec.source.blamed():
         parameters = first_parameters(spec)
         model = compile_model(model_class, timeline, parameters)
@@ -59,12 +55,22 @@ def try_model(spec: Spec, inputs: Inputs) -> ModelInfo:
         has_demand_balances=bool(model.demand_balances.rows.size or model_class.demand_balances),
         idle_parameters=_idle_parameters(spec, model),
         operation_notices=model.operation_notices,
+        region_coordinates=model.region_coordinates,
     )
 
 
 def first_parameters(spec: Spec) -> Parameters:
     """Return the first scenario, with a value for every name that any scenario sets, so that all are tried."""
     return _parameters(spec, {name: values[0] for name, values in _swept_values(spec).items()})
+
+
+def all_parameters(spec: Spec) -> Iterator[Parameters]:
+    """Yield for each variant of the data: the values of [model], those of the trial build, and each scenario's."""
+    schema, ensemble = spec.source.load().parameters, spec.ensemble
+    first = {name: values[0] for name, values in _swept_values(spec).items()}
+    for variant in dict.fromkeys(timeline.variant for timeline in spec.timelines):
+        for values in ({}, first, *(dict(zip(ensemble.names, row, strict=True)) for row in ensemble.rows)):
+            yield make_parameters(schema, {**ensemble.base, **values, **dict(variant)})
 
 
 def _swept_values(spec: Spec) -> dict[str, list[ParameterValue]]:

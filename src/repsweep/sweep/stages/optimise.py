@@ -23,10 +23,11 @@ class Optimise(Stage[None]):
             raise InputError(f"the store has another use for the name {taken[0]!r}. Rename that output.")
         results = {"cost": Variable(unit=context.model.cost_unit)}
         results |= {name: Variable(output.dims, output.unit) for name, output in context.info.outputs.items()}
+        labels = self._output_labels()
         return StagePlan(
             StageLayout(self.name, "timeline", results),
             grid(context.scenarios, list(context.timelines)),
-            arrays=self._output_labels(),
+            arrays=labels | self._region_coordinates(labels),
         )
 
     def _output_labels(self) -> dict[str, Fixed]:
@@ -39,6 +40,18 @@ class Optimise(Stage[None]):
                 labels[dim] += [key[axis] for key in output.cells]
         return {dim: Fixed((dim,), np.array(list(dict.fromkeys(own)), object)) for dim, own in labels.items()}
 
+    def _region_coordinates(self, labels: dict[str, Fixed]) -> dict[str, Fixed]:
+        """Return each region's place, for maps, if the model knows any."""
+        known = self.context.info.region_coordinates
+        stored = self.context.stored
+        if "region" not in labels or not (known or (stored and "region_longitude" in stored.fixed)):
+            return {}
+        places = np.array([known.get(region, (np.nan, np.nan)) for region in labels["region"].values.tolist()])
+        return {
+            "region_longitude": Fixed(("region",), places[:, 0], "degrees_east", coordinate=False),
+            "region_latitude": Fixed(("region",), places[:, 1], "degrees_north", coordinate=False),
+        }
+
     def inputs(self, key: CaseKey, results: StoredResults) -> None:
         return None
 
@@ -49,7 +62,7 @@ class Optimise(Stage[None]):
             optimum = workspace.solve(Problem(model, model.constraints, model.cost(workspace.parameters)))
         except CaseFailed as failure:
             if failure.status == Status.INFEASIBLE:
-                raise CaseFailed(failure.status, f"{failure} {workspace.model_class.advice}".strip()) from None
+                raise CaseFailed(failure.status, f"{failure} {model.why_infeasible()}".strip()) from None
             raise
         outputs = model.outputs(workspace.parameters, optimum.x)
         unplanned = [name for name, output in outputs.items() if output.cells and name not in workspace.info.outputs]

@@ -63,7 +63,9 @@ class Study:
         if isinstance(model_name, str):
             with faults.at("[model] name"):
                 source = ModelSource.find(model_name, folder)
-                model = source.load()
+                with faults.at("[model]"):
+                    source, data = source.configured(fixed, swept, data, folder)
+                    model = source.load()
         else:
             faults.add("[model]", f'it needs a name in quotes, such as name = "{next(iter(BUILT_IN))}".')
         settings = read_settings(tables, faults)

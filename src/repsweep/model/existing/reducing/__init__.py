@@ -1,0 +1,1 @@
+"""Project an LP on the full series onto a timeline, without knowing its equations."""
