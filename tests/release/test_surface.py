@@ -86,6 +86,7 @@ def study():
         yield from keys(f"[model] {name}:", model.parameters)
         yield from keys(f"[data] {name}:", model.data_options)
         yield from (f"[model] {name}: data = {data!r}" for data in model.data_sets)
+    yield from keys("[model] pypsa:", ModelSource.find("pypsa", Path()).load().parameters)
 
 
 def offered():

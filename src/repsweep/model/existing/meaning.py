@@ -164,7 +164,9 @@ def plain_meaning(lp: LabelledLP) -> Meaning:
     columns = TimelessColumns(lp)
     capacities = by_name(lp, columns.capacities)
     sizes: dict[Key, dict[int, float]] = {(name,): {kind: 1.0} for name, kind in capacities.items()}
-    costs: dict[Key, dict[int, float]] = {(name,): dict.fromkeys(columns.twins[kind], 1.0) for name, kind in capacities.items()}
+    costs: dict[Key, dict[int, float]] = {
+        (name,): dict.fromkeys(columns.twins[kind], 1.0) for name, kind in capacities.items()
+    }
     outputs = {
         "capacity": LinearOutput(("technology",), "", sizes),
         "capacity_cost": LinearOutput(("technology",), "", costs, of="cost"),
