@@ -105,8 +105,22 @@ def export(
     timeline: Annotated[
         list[str] | None, typer.Option(metavar="OPTION=VALUE", help="With --periods: which, such as n_periods=25.")
     ] = None,
+    network: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a copy of this PyPSA network with one case's capacities instead."),
+    ] = None,
+    case: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="With --network: which, such as n_periods=25. May be repeated."),
+    ] = None,
 ) -> None:
-    """Write the results as tidy CSV or as netCDF, or the chosen periods."""
+    """Write the results as tidy CSV or as netCDF, the chosen periods, or a network with a case's capacities."""
+    if network is not None and not (periods or timeline):
+        from repsweep.cli.export_network import export_network
+
+        return export_network(run, network, pairs(case) or {}, out)
+    if network is not None or case:
+        raise InputError("--network FILE and --case go together, and not with --periods or --timeline.")
     if periods:
         return _export_periods(run, out, pairs(timeline))
     if timeline:

@@ -11,12 +11,17 @@ from repsweep.errors import InputError, suggest
 
 
 def init(
-    name: Annotated[str, typer.Argument(help="europe, eoles, energyscope, my-data or my-model.", show_default=False)],
+    name: Annotated[
+        str, typer.Argument(help="pypsa, europe, eoles, energyscope, my-data or my-model.", show_default=False)
+    ],
+    network: Annotated[
+        Path | None, typer.Argument(help="With pypsa: your network. By default a small one is made up.")
+    ] = None,
 ) -> None:
     """Write a commented study, with any files that it needs, into the current folder."""
     from repsweep.cli.starters import starter
 
-    made = starter(name)
+    made = starter(name, network)
     if taken := [top for path in made if (top := Path(path.parts[0])).exists() or top.is_symlink()]:
         raise InputError(f"{taken[0]} exists, and was left as it is. Move it away, or use another folder.")
     for path, content in made.items():

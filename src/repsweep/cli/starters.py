@@ -4,14 +4,22 @@ from importlib.resources import files
 from pathlib import Path
 
 from repsweep.errors import InputError, suggest
-from repsweep.model.registry import BUILT_IN
+from repsweep.model.registry import BUILT_IN, PYPSA
 
 
-def starter(name: str) -> dict[Path, bytes]:
+def starter(name: str, network: Path | None = None) -> dict[Path, bytes]:
     """Each file's path and content, the study first."""
-    known = (*BUILT_IN, "my-data", "my-model")
+    known = (*BUILT_IN, PYPSA, "my-data", "my-model")
+    if name not in known and network is None and Path(name).suffix in (".nc", ".h5", ".xlsx"):
+        name, network = PYPSA, Path(name)
     if name not in known:
         raise InputError(f"There is no study to start from named {name!r}. {suggest(name, known)}")
+    if name == PYPSA:
+        from repsweep.cli.network_starter import network_starter
+
+        return network_starter(network)
+    if network is not None:
+        raise InputError(f"Only `repsweep init {PYPSA}` takes the path of a network. Leave out {network}.")
     studies = files("repsweep.cli") / "studies"
     made = {Path(f"{name}.toml"): studies.joinpath(f"{name}.toml").read_bytes()}
     if name == "my-model":

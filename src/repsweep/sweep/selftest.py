@@ -11,6 +11,8 @@ from repsweep.aggregation.reduction import Reduction, Storage
 from repsweep.aggregation.timeline import Timeline
 from repsweep.data.inputs import Inputs
 from repsweep.model.compiled import CompiledModel, compile_model, policy_rows
+from repsweep.model.existing.description import obstacles_by_timeline, understood
+from repsweep.model.existing.inputs import BuiltInputs
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
 from repsweep.sweep.planning.case_graph import CaseGraph
@@ -19,6 +21,7 @@ from repsweep.sweep.planning.trial_build import first_parameters
 from repsweep.sweep.study.study import Study
 
 _DAYS = 7
+_MOST_ENTRIES_TO_SOLVE = 500_000
 _EQUAL = 1e-6
 _NEARLY = 1e-3
 """A limit on ramps across midnight, which single days lack, moves the cost by less than this."""
@@ -44,6 +47,10 @@ def self_tests(study: Study) -> Iterator[Verdict]:
     """Check the study as `plan` does, then test its first scenario on one ordinary day, repeated."""
     plan = make_plan(study)
     yield Verdict("The study, its data and its model can be read and built", "ok", [])
+    inputs = next(iter(plan.work.inputs.values()))
+    if isinstance(inputs, BuiltInputs):
+        yield from _projection_tests(plan, inputs)
+        return
     week = _Week(plan)
     stage_of = CaseGraph(plan).stage_of
     with plan.spec.source.blamed():
@@ -57,6 +64,26 @@ def self_tests(study: Study) -> Iterator[Verdict]:
             yield _yearly_limits_are_priced(week)
             yield _noted_if("Capacities can be told from operation", plan.info.operation_notices)
     yield _noted_if("Every swept parameter reaches the model", plan.info.notices)
+
+
+def _projection_tests(plan: Plan, inputs: BuiltInputs) -> Iterator[Verdict]:
+    """A network or a function has no weights or durations to get wrong. Show how its LP was understood instead."""
+    yield Verdict("This is how its LP is understood", "ok", understood(inputs))
+    for timelines, reasons in obstacles_by_timeline(inputs).items():
+        yield _noted_if(f"{timelines} can be used", reasons)
+
+    variant = plan.spec.timelines[0].variant
+    reductions = [timeline.reduction for timeline in plan.timelines.values() if timeline.spec.variant == variant]
+    shortest, parameters = min(reductions, key=lambda reduction: reduction.n_steps), first_parameters(plan.spec)
+    if shortest.n_steps * plan.info.entries_per_step <= _MOST_ENTRIES_TO_SOLVE:
+        model = compile_model(plan.context.model, Timeline(plan.work.inputs[variant], shortest), parameters)
+        solution = Solver(model.constraints, plan.work.solver).solve(
+            model.cost(parameters).vector, plan.work.time_limit
+        )
+        findings = [] if solution.status == Status.OPTIMAL else [solution.message]
+        findings += filter(None, [model.why_infeasible()]) if solution.status == Status.INFEASIBLE else []
+        yield _failed_if("The first scenario can be solved on the shortest timeline", findings)
+    yield _noted_if("Nothing else needs your attention", plan.notices)
 
 
 class _Week:

@@ -102,12 +102,13 @@ def test_factors_limits_and_outputs_are_pypsas():
     assert cost == same(expected)
 
     capacity, energy = (pd.Series(outputs[name].cells) for name in ("capacity", "energy"))
+    built = network.lines.s_nom_opt.sum() + network.links.p_nom_opt["heat pump"]  # PyPSA gives both the bus's carrier.
     near = {"rel": 1e-4, "abs": 1e-3}
     assert capacity["wind", "a"] == pytest.approx(network.generators.p_nom_opt["wind"], **near)
     assert capacity["nuclear", "b"] == 40
     assert capacity["battery (Store)", "b"] == pytest.approx(network.stores.e_nom_opt["battery"], **near)
     assert capacity["tank", "a"] == pytest.approx(network.stores.e_nom_opt["tank"], **near)
-    assert capacity["Line"].sum() == pytest.approx(network.lines.s_nom_opt.sum(), **near)
+    assert capacity["AC"].sum() == pytest.approx(built, **near)
     assert energy["gas", "c"] == pytest.approx(2 * network.generators_t.p["gas"].sum(), **near)
     solar = network.generators.p_nom_opt["solar"] * network.c.generators.periodized_cost.sel(name="solar").item()
     assert outputs["capacity_cost"].cells["solar",] == pytest.approx(solar, **near)

@@ -21,6 +21,8 @@ from repsweep.model.existing.reducing.finding import find_pattern
 from repsweep.model.existing.reducing.pattern import Change, Irregular, Obstacle, Pattern
 from repsweep.model.existing.reducing.refusals import obstacles_on, refusal
 from repsweep.model.existing.reducing.steps import StepMap
+from repsweep.model.existing.reducing.substitution import without_named_losses
+from repsweep.patterns import by_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,7 @@ def normalised(lp: LabelledLP) -> LabelledLP:
     """Return an LP with its rows and columns in the order, and with the steps, that a build needs."""
     if not (lp.constraints.columns.step >= 0).any() or not len(lp.constraints.row_lower):
         raise InputError("the model has no variable that is indexed by time, or has no constraint.")
-    return aligned(lp.sorted())
+    return aligned(without_named_losses(lp.sorted()))
 
 
 def _checksum(lp: LabelledLP, meaning: Meaning) -> str:
@@ -163,4 +165,6 @@ class Builds:
         shared = self.by_key.get(scenario_key(parameters, self.lever_names))
         if shared is None or shared.levers is None:
             raise InputError(f"The scenario {scenario_key(parameters)} is not one of this study's. Add it again.")
-        return Scenario(shared, *(getattr(parameters, name) for name in self.lever_names))
+        levers = shared.levers
+        targets = zip(self.lever_names, (levers.investment, levers.marginal, levers.limits), strict=True)
+        return Scenario(shared, *(by_name(lever, getattr(parameters, lever), names) for lever, names in targets))

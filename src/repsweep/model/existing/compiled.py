@@ -108,7 +108,7 @@ class ProjectedModel:
                 (scenario.marginal_cost_factor, build.levers.marginal),
             ):
                 for carrier, factor in factors.items():
-                    for kind, share in shares.get(carrier, {}).items():
+                    for kind, share in shares[carrier].items():
                         by_kind[kind] = factor * share + (1 - share)
             cost *= by_kind[self.constraints.columns.kind]
         return LinearFunction(cost, build.constant)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -12,6 +13,7 @@ from repsweep.model.base import Parameters
 from repsweep.model.existing.labelled import LabelledLP, Name
 from repsweep.model.existing.meaning import Levers, Limit
 from repsweep.model.existing.network_meaning import CAPACITY_OF, carriers_of, static_table
+from repsweep.patterns import by_name
 
 if TYPE_CHECKING:
     import pypsa
@@ -47,6 +49,15 @@ LEVERS = ("cost_factor", "marginal_cost_factor", "limit")
 OPTIONS = ("transmission_losses", "linearized_unit_commitment", "multi_investment_periods")
 
 
+def _all_carriers(network: "pypsa.Network") -> set[str]:
+    return {carrier for name in CAPACITY_OF for carrier in carriers_of(network.components[name].static, name)}
+
+
+def limits_set_by(network: "pypsa.Network", parameters: NetworkParameters) -> dict[str, float]:
+    """Return the constant of each global constraint that a scenario sets, by its name or by a pattern."""
+    return by_name("limit", parameters.limit, list(network.c.global_constraints.static.index.unique("name")))
+
+
 def carriers_with_investment(network: "pypsa.Network") -> list[str]:
     """Return the carriers of which something can be built at a cost."""
     found: dict[str, None] = {}
@@ -73,26 +84,31 @@ def carriers_with_marginal_cost(network: "pypsa.Network") -> list[str]:
 
 def scenario_faults(network: "pypsa.Network", keys: Mapping[str, Collection[str]]) -> Iterator[str]:
     """Yield what is wrong with the names that a study uses under each of `LEVERS`."""
-    carriers = {carrier for name in CAPACITY_OF for carrier in carriers_of(network.components[name].static, name)}
+    carriers = _all_carriers(network)
     for lever, with_cost, attribute, lack in (
         ("cost_factor", carriers_with_investment(network), "capital_cost", "is extendable and has an investment cost"),
         ("marginal_cost_factor", carriers_with_marginal_cost(network), "marginal_cost", "has a marginal cost"),
     ):
-        for carrier in keys[lever]:
-            if carrier not in carriers:
-                yield f"{lever}.{carrier}: the network has no such carrier. {suggest(carrier, with_cost)}"
-            elif carrier in _piecewise_carriers(network, attribute):
-                yield f"{lever}.{carrier}: its {attribute} is piecewise. Sweep a function that returns the network."
-            elif carrier not in with_cost:
+        for key in keys[lever]:
+            matches = _matching(key, carriers)
+            if not matches:
+                yield f"{lever}.{key}: the network has no such carrier. {suggest(key, with_cost)}"
+            elif matches & _piecewise_carriers(network, attribute):
+                yield f"{lever}.{key}: its {attribute} is piecewise. Sweep a function that returns the network."
+            elif matches.isdisjoint(with_cost):
                 yield (
-                    f"{lever}.{carrier} would change nothing, as no component of that carrier {lack}. "
+                    f"{lever}.{key} would change nothing, as no component of that carrier {lack}. "
                     f"These have: {', '.join(sorted(with_cost)) or 'none'}."
                 )
     names = network.c.global_constraints.static.index.unique("name")
     for name in keys["limit"]:
-        if name not in names:
+        if not _matching(name, names):
             hint = suggest(name, names) if len(names) else 'It has none: add one with n.add("GlobalConstraint", …).'
             yield f"limit.{name}: the network has no such global constraint. {hint}"
+
+
+def _matching(key: str, names: Collection[str]) -> set[str]:
+    return {name for name in names if name == key or fnmatchcase(name, key)}
 
 
 def _piecewise_carriers(network: "pypsa.Network", attribute: str) -> set[str]:
@@ -106,21 +122,21 @@ def _piecewise_carriers(network: "pypsa.Network", attribute: str) -> set[str]:
 
 def apply_scenario(network: "pypsa.Network", parameters: NetworkParameters) -> None:
     """Change a network's costs and limits in place."""
+    on_investment = by_name("cost_factor", parameters.cost_factor, _all_carriers(network))
+    on_operation = by_name("marginal_cost_factor", parameters.marginal_cost_factor, _all_carriers(network))
     for component in CAPACITY_OF:
         table, series = network.components[component].static, network.components[component].dynamic
         if not len(table):
             continue
         carriers = carriers_of(table, component)
-        table[_INVESTMENT_COSTS] = table[_INVESTMENT_COSTS].mul(
-            carriers.map(parameters.cost_factor).fillna(1.0), axis=0
-        )
+        table[_INVESTMENT_COSTS] = table[_INVESTMENT_COSTS].mul(carriers.map(on_investment).fillna(1.0), axis=0)
         if component in _DISPATCH_OF:
-            factors = carriers.map(parameters.marginal_cost_factor).fillna(1.0)
+            factors = carriers.map(on_operation).fillna(1.0)
             table["marginal_cost"] *= factors
             if not series["marginal_cost"].empty:
                 series["marginal_cost"] = series["marginal_cost"] * factors[series["marginal_cost"].columns].to_numpy()
     limits = network.c.global_constraints.static
-    for name, constant in parameters.limit.items():
+    for name, constant in limits_set_by(network, parameters).items():
         limits.loc[limits.index.get_level_values("name") == name, "constant"] = constant
 
 

@@ -19,6 +19,7 @@ from repsweep.model.existing.network_scenarios import (
     apply_scenario,
     find_levers,
     levers_suffice,
+    limits_set_by,
     refuse_idle_limits,
     scenario_faults,
 )
@@ -118,7 +119,7 @@ class NetworkSource(ExistingSource):
                 by_key[key] = self._build(copy_of(network), parameters, uses_levers, folder, builder)
             levers = by_key[key].levers
             if levers is not None:
-                refuse_idle_limits(parameters.limit.keys() - levers.limits.keys())
+                refuse_idle_limits(limits_set_by(network, parameters).keys() - levers.limits.keys())
             builds.append(by_key[key])
         return Builds(by_key, LEVERS, structural_among(own, builds) | {"limit"})
 
@@ -135,7 +136,7 @@ class NetworkSource(ExistingSource):
             options = {name: getattr(parameters, name) for name in OPTIONS}
             create_model(network, add_extra if parameters.extra_functionality else None, options)
             if not parameters.extra_functionality:
-                refuse_idle_limits(parameters.limit.keys() & set(limits_without_effect(network)))
+                refuse_idle_limits(limits_set_by(network, parameters).keys() & set(limits_without_effect(network)))
             lp = normalised(read_network(network))
             meaning = with_named_rows(network_meaning(network, lp), lp, self.demand_balances, self.policy_limits)
             return builder.build(lp, meaning, find_levers(network, lp) if uses_levers else None)
@@ -151,7 +152,10 @@ def network_in(data: Any, name: str, folder: Path) -> "pypsa.Network":
         return open_network(folder / Path(data).expanduser())
     if tool_of(data) != "pypsa":
         raise InputError(f"it must be a path in quotes or a pypsa.Network, not {type(data).__name__}.")
-    return data
+    network = copy_of(data)
+    with _pypsa_blamed():
+        network.calculate_dependent_values()
+    return network
 
 
 def copy_of(network: "pypsa.Network") -> "pypsa.Network":

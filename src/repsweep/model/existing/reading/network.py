@@ -64,6 +64,8 @@ def open_network(path: Path) -> "pypsa.Network":
             # PyPSA would otherwise ask the internet for its latest version.
             with pypsa.option_context("general.allow_network_requests", False):
                 network = pypsa.Network(path)
+            # This fills in the carriers that are left empty, as a solve would.
+            network.calculate_dependent_values()
         except Exception as error:
             reason = next(iter(str(error).splitlines()), type(error).__name__)
             raise InputError(f"{path} is not a network that PyPSA can open ({reason}). {remedy}") from error
@@ -90,12 +92,13 @@ def create_model(
 
 def read_network(network: "pypsa.Network") -> LabelledLP:
     """Read the LP of a network, after `create_model`."""
-    return replace(read_linopy(network.model, "snapshot"), clock=_clock(network))
+    return replace(
+        read_linopy(network.model, "snapshot"), clock=network_clock(network, network.optimize._window.network_index)
+    )
 
 
-def _clock(network: "pypsa.Network") -> Clock:
-    """Time stamps give the calendar. The lengths and weights of snapshots are in the LP as PyPSA wrote them."""
-    snapshots = network.optimize._window.network_index
+def network_clock(network: "pypsa.Network", snapshots: "pd.Index") -> Clock:
+    """Return the clock of some snapshots. Time stamps give the calendar; their lengths and weights are in the LP."""
     weightings = network.snapshot_weightings.loc[snapshots].astype(float)
     duration = weightings["stores"].iloc[0]
     clock = make_clock(list(snapshots), None if is_stamp(snapshots[0]) or duration <= 0 else float(duration))

@@ -122,6 +122,11 @@ class Projection:
             upper[0] -= opening_factor * opening.constant
         elif steps.is_whole and not row.wraps and row.role is not Role.DELAY:
             lower[0], upper[0] = -np.inf, np.inf
+        elif row.role is Role.LEVEL_BEFORE and self._linked and not row.wraps and row.opening is None:
+            # The series' first step has no such row. Its period needs one only if it also stands for later days.
+            first_period, *later = steps.timeline.sequence
+            if first_period not in later and not steps.repeats_periods:
+                lower[first_period * steps.width], upper[first_period * steps.width] = -np.inf, np.inf
         rows = self._lp.rows.add(name, lower, upper, self._all_steps)
         for kind, value in opening.terms.items() if opening is not None else ():
             self._lp.add_entries(rows[0], self._columns[kind], opening_factor * value)
