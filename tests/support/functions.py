@@ -75,6 +75,12 @@ def _ramp_cost(m, x):
     return sum(m.up.values())
 
 
+def _level_in_equation(m, x):
+    m.wear = pyo.Var(m.T, within=pyo.NonNegativeReals)
+    m.ageing = pyo.Constraint(m.T, rule=lambda m, t: m.wear[t] == 0.01 * x("level", t))
+    return sum(m.wear.values())
+
+
 def _on_or_off(m, x):
     m.on = pyo.Var(m.T, within=pyo.Binary)
     m.running = pyo.Constraint(m.T, rule=lambda m, t: x("gas", t) <= 20 * m.on[t])
@@ -97,6 +103,7 @@ EXTRAS = {
     "": lambda m, x: None,
     "peaks": _peak_of_each_half,
     "ramp cost": _ramp_cost,
+    "level in equation": _level_in_equation,
     "integers": _on_or_off,
     "last level": lambda m, x: x("level", 23).setlb(9),
     "level bound": lambda m, x: [x("level", t).setub(6 + t % 5) for t in m.T] and None,

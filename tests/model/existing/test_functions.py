@@ -78,7 +78,8 @@ def test_linked_days_equal_a_level_for_every_step_of_the_rebuilt_series(extra, m
     ("extra", "named", "refused"),
     [
         ("peaks", r"peaks has peak\[early\] in some steps", {"linked", "cyclic"}),
-        ("ramp cost", r"ties x\[gas\]", {"linked"}),
+        ("ramp cost", "", set()),
+        ("level in equation", r"ageing ties x\[level\]", {"linked"}),
         ("integers", "variable on is an integer", {"merged"}),
         ("last level", r"lower bound of x\[level,23\]", {"cyclic"}),
         ("each evening", "quiet is absent", {"merged"}),
@@ -93,7 +94,11 @@ def test_what_cannot_be_reduced_is_refused_by_name_and_the_rest_works(extra, nam
     model = pyomo(extra=extra)
     benchmark = model.cost()
     assert benchmark == same(highs_cost(in_pyomo(extra=extra)))
-    for name, reduction in {"linked": model.all_days(), "cyclic": model.all_days("cyclic"), "merged": model.merged(3)}.items():
+    for name, reduction in {
+        "linked": model.all_days(),
+        "cyclic": model.all_days("cyclic"),
+        "merged": model.merged(3),
+    }.items():
         if name in refused:
             with pytest.raises(InputError, match=f"{named}.*What still works: the benchmark"):
                 model.on(reduction)
@@ -119,7 +124,9 @@ def test_scenarios_share_a_matrix_only_if_theirs_are_equal():
     assert model.plan.info.structural_parameters == {"scale"}
     assert compiled.serves(model.parameters(battery_cost=2))
     assert not compiled.serves(model.parameters(scale=1.5))
-    assert model.cost(model.all_days(), battery_cost=2, scale=1.5) == same(highs_cost(in_pyomo(battery_cost=2, scale=1.5)))
+    assert model.cost(model.all_days(), battery_cost=2, scale=1.5) == same(
+        highs_cost(in_pyomo(battery_cost=2, scale=1.5))
+    )
 
 
 def test_a_model_that_maximises_has_the_negative_as_its_cost():
@@ -137,14 +144,14 @@ def test_an_oemof_model_agrees_with_oemof_on_the_series_and_on_coarser_steps():
     assert model.cost(model.merged(3)) == same(highs_cost(build(hours=120, step=3)))
     assert model.cost(model.all_days("cyclic")) == pytest.approx(cost, rel=0.1)
 
-    wind = "InvestmentFlowBlock.total[wind,electricity,0]",
+    wind = ("InvestmentFlowBlock.total[wind,electricity,0]",)
     assert len(outputs["capacity"].cells) == 4
     assert outputs["capacity_cost"].cells[wind] == same(outputs["capacity"].cells[wind] * 130_000 * 120 / 8760)
     assert len(outputs["design"].cells) == 8
     assert model.on().demand_balances.demand.any()
 
 
-EUROPE = '''
+EUROPE = """
 from pyomo.environ import ConcreteModel, Objective, Set
 
 from repsweep import Timeline
@@ -158,7 +165,7 @@ def build(data):
     model.build(m, timeline, model.parameters())
     m.objective = Objective(expr=model.cost(m, timeline, model.parameters()))
     return m
-'''
+"""
 METHODS = [
     {"method": "ward", "n_periods": 3, "storage": ["cyclic", "linked"]},
     {"method": "ward", "n_periods": 2, "representation": "mean", "period_hours": 48},

@@ -99,9 +99,9 @@ class LinkedLevel:
         self._lp.add_entries(row, self._level[step], coefficients)
         self._lp.add_entries(row, self._above[part], coefficients * self.left[step])
 
-    def cost_of_above(self, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the columns `above` and their costs, given what the level costs in each step each time it runs."""
-        so_far = np.cumsum((cost * self.left).reshape(self._steps.n_periods, -1), axis=1).ravel()
+    def sum_above(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the columns `above`, and what each adds to  Σ factors × level  over the steps of its part."""
+        so_far = np.cumsum((factors * self.left).reshape(self._steps.n_periods, -1), axis=1).ravel()
         return self._above[: len(self._sequence)], so_far[self._last_step]
 
     @cached_property

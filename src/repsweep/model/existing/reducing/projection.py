@@ -58,15 +58,21 @@ class Projection:
         """Return the cost of each column, given that of each column of the full LP."""
         cost = np.zeros(len(self.constraints.lower))
         for kind, profile in enumerate(cost_profiles(self._pattern, full_cost)):
-            if self._pattern.columns[kind].steps is None:
-                cost[self._columns[kind]] = profile
-            elif np.any(profile):
-                per_step = self._steps.reduce(profile)
-                cost[self._columns[kind]] = per_step * self._steps.counts
-                if kind in self._linked:
-                    above, cost_of_above = self._linked[kind].cost_of_above(per_step * self._steps.lengths)
-                    cost[above] = cost_of_above
+            if np.any(profile):
+                columns, values = self._yearly_sum(kind, profile)
+                cost[columns] = values
         return cost
+
+    def _yearly_sum(self, kind: int, factor: Profile) -> tuple[np.ndarray, np.ndarray]:
+        """Return the columns and coefficients of  Σ factor[t] × column[t]  over the whole series."""
+        if self._pattern.columns[kind].steps is None:
+            return self._columns[kind], np.array([factor])
+        per_step = self._steps.reduce(factor)
+        columns, values = self._columns[kind], per_step * self._steps.counts
+        if kind not in self._linked:
+            return columns, values
+        above, of_above = self._linked[kind].sum_above(per_step * self._steps.lengths)
+        return np.append(columns, above), np.append(values, of_above)
 
     def _add_columns(self, kind: int) -> np.ndarray:
         column, name = self._pattern.columns[kind], self._pattern.column_names[kind]
@@ -197,9 +203,7 @@ class Projection:
                 continue
             row = self._lp.rows.add(yearly.name, yearly.lower, yearly.upper, -1).item()
             for term in yearly.terms:
-                has_steps = self._pattern.columns[term.column].steps is not None
-                values = steps.reduce(term.coefficient) * steps.counts if has_steps else term.coefficient
-                self._lp.add_entries(row, self._columns[term.column], values)
+                self._lp.add_entries(row, *self._yearly_sum(term.column, term.coefficient))
             for dated in yearly.dated:
                 if dated.column in self._linked:
                     self._linked[dated.column].add_dated(row, dated.steps, dated.coefficients)

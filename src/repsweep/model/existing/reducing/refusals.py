@@ -55,9 +55,12 @@ def obstacles_on(pattern: Pattern, full_cost: np.ndarray, steps: StepMap) -> Ite
                 yield Obstacle(f"the constraint {pattern.row_names[row.kind]} reaches back a period or more", blame)
 
     states = pattern.balances.keys()
-    for name, profile in [costs[state] for state in states if steps.repeats_periods]:
-        if np.any(profile):
-            yield Obstacle(f"the level {name} has a cost, which mean weeks cannot link", Change.LINKED_PERIODS)
+    summed = {term.column for yearly in pattern.yearly for term in yearly.terms}
+    for state in states if steps.repeats_periods else ():
+        name, cost = costs[state]
+        if np.any(cost) or state in summed:
+            reason = f"the level {name} has a cost or is summed over the series, which mean weeks cannot link"
+            yield Obstacle(reason, Change.LINKED_PERIODS)
     for yearly in pattern.yearly:
         for term in yearly.dated:
             is_level = term.column in states

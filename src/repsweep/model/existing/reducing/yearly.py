@@ -41,7 +41,7 @@ def yearly_row(
         all_steps = columns[kind].steps
         if all_steps is None:
             found.terms.append(Term(kind, coefficients.item()))
-        elif len(steps) == len(all_steps) and kind not in balances:
+        elif len(steps) == len(all_steps):
             found.terms.append(Term(kind, on_steps(coefficients, steps, n_steps)))
         else:
             found.dated.append(DatedTerm(kind, steps, coefficients.copy()))
