@@ -6,10 +6,10 @@ Nothing is solved. The stores have the layout of `examples/paper.toml`, which ne
 numbers. Those are as long as real ones in the page, and count in every region, so the size errs on the large side.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -44,14 +44,21 @@ def make_store(folder: Path, n_wind_costs: int) -> None:
     store.flush()
 
 
+def cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def main() -> None:
     for n_wind_costs in (3, 30):
         with tempfile.TemporaryDirectory() as temporary:
             make_store(folder := Path(temporary), n_wind_costs)
-            start = time.monotonic()
+            start = cpu_seconds()
             subprocess.run([sys.executable, "-m", "repsweep", "report", folder], check=True, capture_output=True)
-            seconds, megabytes = time.monotonic() - start, (folder / "report.html").stat().st_size / 1e6
-            print(f"{9 * n_wind_costs} scenarios × 241 timelines: {seconds:.1f} s with figures, {megabytes:.1f} MB")
+            seconds, megabytes = cpu_seconds() - start, (folder / "report.html").stat().st_size / 1e6
+            print(
+                f"{9 * n_wind_costs} scenarios × 241 timelines: {seconds:.1f} s of CPU time with figures, {megabytes:.1f} MB"
+            )
 
 
 if __name__ == "__main__":

@@ -67,6 +67,12 @@ def test_only_the_named_quantities_are_judged(results):
         analysis.recommend(results, quantities=["plants"])
 
 
+@pytest.mark.parametrize(("share", "n_periods"), [(0.001, 1), (0.1, 8)])
+def test_a_technology_that_costs_next_to_nothing_does_not_decide(results, share, n_periods):
+    costs = share * results.capacity.mean("region")
+    assert analysis.recommend(results.assign(capacity_cost=costs), 0.05).timeline["n_periods"] == n_periods
+
+
 def test_a_timeline_that_lacks_a_scenario_is_not_recommended(results):
     lacking = results.copy(deep=True)
     for name in ("cost", "capacity"):
@@ -127,6 +133,7 @@ def test_a_quantity_in_small_numbers_is_judged_on_its_own_scale(results, unit, s
     quantities = [*json.loads(results.quantities), asdict(Quantity("small", "other"))]
     deviations = analysis.deviation(large.assign_attrs(quantities=json.dumps(quantities)))
     assert deviations.small[0, 0] == pytest.approx(expected)
+    assert ("judged on their own scale: small" in deviations.notes) == bool(expected)
 
 
 def test_technologies_in_different_units_do_not_hide_each_other(results):

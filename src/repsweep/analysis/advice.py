@@ -13,7 +13,7 @@ from repsweep.analysis.candidates import Candidate, Candidates
 from repsweep.analysis.deviations import check_tolerance, deviation
 from repsweep.analysis.formats import counted, listed, percent
 from repsweep.analysis.labels import Selector, as_results, find_reference
-from repsweep.analysis.quantities import Thresholds, choose, shown, totals_of
+from repsweep.analysis.quantities import Thresholds, choose, negligible, shown, totals_of
 from repsweep.analysis.titles import quantity_titles, reference_title
 from repsweep.errors import InputError
 from repsweep.store.layout import Label
@@ -85,7 +85,7 @@ def recommend(
         results: From `open_results`.
         tolerance: The absolute deviation to stay under, as a fraction.
         quantities: The variables of `deviation` to judge, such as ["cost", "regional_wind"]. By default the cost and
-            the totals that `summary` shows.
+            the totals that `summary` shows, without technologies that never take 0.2 % of the cost.
         quantile: The share of the scenarios that must stay under the tolerance, in each quantity. 1 is the worst case.
         reference, thresholds: As for `deviation`.
     """
@@ -93,7 +93,7 @@ def recommend(
     results = as_results(results)
     deviations = deviation(results, reference=reference, thresholds=thresholds)
     if quantities is None:
-        quantities = totals_of(shown(results, deviations))
+        quantities = judged_by_default(results, deviations)
     judged = [quantities] if isinstance(quantities, str) else list(quantities)
     if not judged:
         raise InputError("`quantities` is empty. Name at least one, such as 'cost'.")
@@ -141,6 +141,12 @@ def recommend(
     elif candidates.is_longest(best):
         sentences.append(MAY_BE_LUCK)
     return Advice(applying(candidate) if meets.any() else None, table, sentences)
+
+
+def judged_by_default(results: xr.Dataset, deviations: xr.Dataset) -> list[str]:
+    """List the cost and the leading totals, but for technologies that are too small to decide the answer."""
+    too_small = negligible(results)
+    return [name for name in totals_of(shown(results, deviations)) if name not in too_small]
 
 
 def _are_many_totals(judged: list[str], deviations: xr.Dataset) -> bool:

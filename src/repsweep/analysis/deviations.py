@@ -10,7 +10,15 @@ import xarray as xr
 
 from repsweep.analysis import coverage
 from repsweep.analysis.labels import Reference, Selector, as_results, find_reference
-from repsweep.analysis.quantities import Thresholds, arbitrary, leading, measure, relative
+from repsweep.analysis.quantities import (
+    Measured,
+    Thresholds,
+    arbitrary,
+    far_below_capacities,
+    leading,
+    measure,
+    relative,
+)
 from repsweep.errors import InputError
 
 __all__ = ["Thresholds", "check_tolerance", "deviation", "envelope", "remembered", "worst", "worst_of"]
@@ -57,8 +65,9 @@ def remembered(results: xr.Dataset) -> Iterator[None]:
 
 def _compute(results: xr.Dataset, selector: Selector, thresholds: Thresholds) -> xr.Dataset:
     reference = find_reference(results, selector)
+    measured = measure(results, thresholds)
     arrays, built_from_nothing = {}, []
-    for name, quantity in measure(results, thresholds).items():
+    for name, quantity in measured.items():
         values = quantity.values.to_numpy()
         reference_values = values[:, reference.positions]
         deviations = relative(values, reference_values, quantity.zero)
@@ -72,14 +81,16 @@ def _compute(results: xr.Dataset, selector: Selector, thresholds: Thresholds) ->
             built_from_nothing.append(name)
         arrays[name] = xr.Variable(quantity.values.dims, deviations, attrs)
 
-    notes = "\n".join(_notes(results, reference, built_from_nothing))
+    notes = "\n".join(_notes(results, reference, measured, built_from_nothing))
     dims = {dim for array in arrays.values() for dim in array.dims}
     coordinates = results.drop_dims([dim for dim in results.dims if dim not in dims]).coords
     about = {"reference": reference.name, "reference_positions": reference.positions, "notes": notes}
     return xr.Dataset(arrays, coordinates, about).assign_coords(modelled_hours=results["modelled_hours"].variable)
 
 
-def _notes(results: xr.Dataset, reference: Reference, built_from_nothing: list[str]) -> Iterator[str]:
+def _notes(
+    results: xr.Dataset, reference: Reference, measured: dict[str, Measured], built_from_nothing: list[str]
+) -> Iterator[str]:
     """Yield what a reader of the deviations must know."""
     yield from coverage.notes(results)
     yield from reference.notes
@@ -90,7 +101,14 @@ def _notes(results: xr.Dataset, reference: Reference, built_from_nothing: list[s
     free = arbitrary(results)
     if free:
         yield f"These capacities cost nothing, so their values are arbitrary and not compared: {', '.join(free)}."
-    named = [name for name in leading(results) if name in built_from_nothing]
+    shown = [name for name in leading(results) if name in measured]
+    tiny = [name for name in shown if far_below_capacities(results, measured[name])]
+    if tiny:
+        yield (
+            f"These stay under a millionth of the largest capacity, and are judged on their own scale: "
+            f"{', '.join(tiny)}. If they are never built, their deviations are only the solver's noise."
+        )
+    named = [name for name in shown if name in built_from_nothing]
     if named:
         yield f"Some cases build {', '.join(named)} where {reference.name} has none. That counts as +100 %."
 

@@ -6,7 +6,7 @@ import xarray as xr
 from repsweep.analysis.comparison import rank_methods
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.flatness import near_optimal
-from repsweep.analysis.formats import capitalised, listed, percent
+from repsweep.analysis.formats import listed, percent
 from repsweep.analysis.labels import Selector, days, families, find_reference, steps_per_day
 from repsweep.analysis.quantities import shown, totals_of
 from repsweep.analysis.sources import complete_timelines, variance_shares
@@ -114,10 +114,13 @@ def _best_method(results: xr.Dataset, timeline: int, reference: Selector) -> lis
         return []
     size = ranking["days"].iloc[np.argmin(abs(np.log(ranking["days"] / days(results)[timeline])))]
     at_size = ranking[ranking["days"] == size]
+    best, last = at_size.iloc[0], at_size.iloc[-1]
+    if percent(best["totals"]) == percent(last["totals"]):
+        return []
     titles = timeline_titles(results)
     title_of = {name: titles[members[0]].full_family for name, members in families(results).items()}
-    best, last = (
-        f"{percent(row['totals'])} with {title_of[row['timelines']]}" for _, row in at_size.iloc[[0, -1]].iterrows()
-    )
-    steps = f"at {size * steps_per_day(results):,.0f} time steps"
-    return [f"{capitalised(steps)}, the mean error of the totals ranges from {best} to {last}."]
+    return [
+        f"At {size * steps_per_day(results):,.0f} time steps, {title_of[best['timelines']]} get the totals best, "
+        f"with a mean error of {percent(best['totals'])}, and {title_of[last['timelines']]} worst, with "
+        f"{percent(last['totals'])}."
+    ]

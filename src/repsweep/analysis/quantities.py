@@ -13,7 +13,7 @@ from repsweep.errors import InputError, suggest
 REGIONAL = "regional_"
 """Put before a quantity's name for its values by region or line."""
 _MOST_SHOWN = 12
-_FAIR_SHARE = 0.002
+FAIR_SHARE = 0.002
 """Of many technologies, one matters if it takes this share of the system cost in some case."""
 _ZERO = 1e-6
 """An interior-point method never gives exactly 0. A value under this share of its scale counts as none."""
@@ -156,6 +156,11 @@ def _compared(results: xr.Dataset) -> list[_Declared]:
     return [q for q in _declared(results) if q["output"] != "capacity" or q["technology"] not in free]
 
 
+def far_below_capacities(results: xr.Dataset, quantity: Measured) -> bool:
+    """Return whether a quantity counts as built, though all its values might be noise beside the capacities."""
+    return "capacity" in results and quantity.zero < _largest(quantity.values) < _ZERO * _largest(results["capacity"])
+
+
 def arbitrary(results: xr.Dataset) -> list[str]:
     """List the technologies whose capacity costs nothing in any solved case, so that its value says nothing."""
     if "arbitrary" not in results:
@@ -171,18 +176,37 @@ def leading(results: xr.Dataset) -> list[str]:
     between timelines.
     """
     compared = _compared(results)
-    if len(compared) <= _MOST_SHOWN or "capacity_cost" not in results:
+    if len(compared) <= _MOST_SHOWN or not _has_cost_shares(results):
         return [quantity["name"] for quantity in compared]
+    largest_share, spread = _cost_shares(results)
+    costly = [quantity for quantity in compared if largest_share.get(quantity["technology"], 0) >= FAIR_SHARE]
+    costly.sort(key=lambda q: (-round(spread[q["technology"]], 6), -largest_share[q["technology"]]))
+    return [quantity["name"] for quantity in costly[:_MOST_SHOWN]]
+
+
+def _cost_shares(results: xr.Dataset) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each technology's largest share of the system cost, and the most that it differs between timelines."""
     costs = results["capacity_cost"]
-    costs = costs.sum([dim for dim in costs.dims[2:] if dim != "technology"], min_count=1) if costs.ndim > 3 else costs
+    others = [dim for dim in costs.dims[2:] if dim != "technology"]
+    costs = costs.sum(others, min_count=1) if others else costs
     share = costs.to_numpy() / abs(results["cost"].to_numpy()[:, :, None]).clip(1e-300)
     highest, lowest = np.fmax.reduce(share, axis=1), np.fmin.reduce(share, axis=1)
     technologies = results["technology"].to_numpy().tolist()
     largest_share = dict(zip(technologies, np.fmax.reduce(highest, axis=0, initial=0), strict=True))
     spread = dict(zip(technologies, np.fmax.reduce(highest - lowest, axis=0, initial=0), strict=True))
-    costly = [quantity for quantity in compared if largest_share.get(quantity["technology"], 0) >= _FAIR_SHARE]
-    costly.sort(key=lambda q: (-round(spread[q["technology"]], 6), -largest_share[q["technology"]]))
-    return [quantity["name"] for quantity in costly[:_MOST_SHOWN]]
+    return largest_share, spread
+
+
+def _has_cost_shares(results: xr.Dataset) -> bool:
+    return "capacity_cost" in results and "technology" in results["capacity_cost"].dims
+
+
+def negligible(results: xr.Dataset) -> list[str]:
+    """List the quantities whose technology has a cost, but never a fair share of the system's."""
+    if not _has_cost_shares(results):
+        return []
+    largest_share = _cost_shares(results)[0]
+    return [q["name"] for q in _compared(results) if 0 < largest_share.get(q["technology"], 0) < FAIR_SHARE]
 
 
 def shown(results: xr.Dataset, deviations: xr.Dataset) -> xr.Dataset:

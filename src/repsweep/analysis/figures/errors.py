@@ -133,9 +133,10 @@ def plot_solve_time(results: xr.Dataset, ax: "Axes | None" = None, *, reference:
     reference_seconds = np.fmax.reduce(candidates.reference_seconds)
     if np.isfinite(reference_seconds):
         ax.axvline(reference_seconds, color=style.GREY, linestyle=":", label=style.literal(f"Solve time of {against}"))
+    least, greatest = ax.dataLim.intervaly
+    ax.set_ylim(least / 1.5, 1.5 * greatest)
     style.log_scale(ax, "x")
     style.log_scale(ax, "y")
-    ax.margins(y=0.1)
     worst_of = "" if len(by_family) == 1 else " of cost and totals"
     ax.set(xlabel="Mean solve time of a case (s)", ylabel=f"Worst error{worst_of} (%)")
     ax.grid(axis="y", color=style.GRID)

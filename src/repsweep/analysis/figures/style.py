@@ -26,7 +26,7 @@ _STEP_TICKS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
 _LEGEND_OFFSET_INCHES = 0.5
 """Below the axes, past the tick labels and the axis label."""
 _LEGEND_ROW_INCHES = 0.17
-_LEGEND_CHARACTERS_PER_INCH = 14
+_LEGEND_CHARACTERS_PER_INCH = 16
 
 
 class Family(NamedTuple):

@@ -17,6 +17,7 @@ from repsweep.analysis.advice import (
     LUCKY_DIP,
     MAY_BE_LUCK,
     applying,
+    judged_by_default,
     scenarios_in_words,
     speed_in_words,
     what_to_try,
@@ -55,7 +56,7 @@ def page_data(
     n_regional = sum(bool(measured[name].place) for name in compared)
     most_places = max(_MOST_CELLS // (len(candidates.all) * max(n_regional, 1)), _FEWEST_PLACES)
 
-    quantities = []
+    judged, quantities = judged_by_default(results, deviations), []
     for name in compared:
         quantity, errors = measured[name], 100 * candidates.by_case(deviations[name].to_numpy())
         if np.isnan(errors).all():
@@ -65,6 +66,7 @@ def page_data(
             "name": name,
             "title": capitalised(titles[name]),
             "unit": quantity.unit,
+            "judged": name in judged,
             # Unrounded fractions, so that the page and `recommend` agree for every tolerance.
             "error": _plain(worst, digits=17),
             "steady": _plain(candidates.steady(worst), digits=17),
@@ -177,7 +179,7 @@ def _by_place(
         "sizes": _plain(size[kept]),
         "least": _plain(np.fmin.reduce(errors, axis=(0, 2))),
         "greatest": _plain(np.fmax.reduce(errors, axis=(0, 2))),
-        "worst": _plain(errors[worst_case, candidate, kept], digits=3),
+        "worst": _plain(errors[worst_case, candidate, kept]),
         "worst_case": worst_case.tolist(),
         "reference_value": _plain(reference_values[worst_case, kept], digits=3),
     }

@@ -12,7 +12,7 @@ import xarray as xr
 
 from repsweep.analysis.figures.errors import plot_deviation, plot_regional, plot_regret, plot_solve_time
 from repsweep.analysis.figures.sources import plot_calendar, plot_error_sources, plot_input_error, plot_variance
-from repsweep.analysis.labels import Selector, families, find_reference
+from repsweep.analysis.labels import Selector, families, find_reference, parameters
 from repsweep.analysis.quantities import REGIONAL, Measured, Thresholds, leading, measure
 from repsweep.analysis.sources import complete_timelines
 from repsweep.errors import InputError
@@ -27,14 +27,17 @@ Plot = Callable[..., "Axes"]
 FORMATS = ("svg", "pdf", "png")
 _MOST_QUANTITIES = 8
 _MOST_SPLIT = 5
+_MOST_LEGEND_ROWS = 9
 _STRICT_SHARE = 0.4
 """The supplement's stricter threshold, for quantities whose regions count by their share of demand."""
 
 
 def embedded_figures(results: xr.Dataset, reference: Selector) -> dict[str, str]:
     """Draw the figures of where the error comes from. Return each as SVG in base 64, by its title."""
-    images = {}
-    for _, figure in _drawn(_source_plots(results, reference)):
+    plots, images = _source_plots(results, reference), {}
+    if len(parameters(results)) < 2:
+        plots = {name: plot for name, plot in plots.items() if not name.startswith("variance")}
+    for _, figure in _drawn(plots):
         svg = io.BytesIO()
         _save(figure, svg, "svg")
         images[figure.axes[0].get_title("left")] = base64.b64encode(svg.getvalue()).decode()
@@ -106,9 +109,13 @@ def _drawn(plots: dict[str, Plot]) -> Iterator[tuple[str, "Figure"]]:
 def _save(figure: "Figure", target: Path | io.BytesIO, suffix: str) -> None:
     import matplotlib
 
+    legend = figure.axes[0].get_legend()
+    # A legend of very many families reaches under the figure, which is then made taller.
+    is_long = legend is not None and len(legend.get_texts()) > _MOST_LEGEND_ROWS
+    box = "tight" if is_long else None
     # Text stays text, which can be edited, and the same figure gives the same file.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "repsweep", "pdf.fonttype": 42}):
         if suffix == "svg":
-            figure.savefig(target, format=suffix, metadata={"Date": None})
+            figure.savefig(target, format=suffix, bbox_inches=box, metadata={"Date": None})
         else:
-            figure.savefig(target, format=suffix, dpi=200)
+            figure.savefig(target, format=suffix, bbox_inches=box, dpi=200)

@@ -86,7 +86,10 @@ function makeErrorRows() {
   }
   byId("errors").append(...errorRows.values());
   const never = TOTALS.filter((quantity) => quantity.never_built).map(({ title }) => inSentence(title));
-  byId("never-built").textContent = never.length ? `No case has any ${listed(never)}.` : "";
+  byId("left-out").append(
+    TOTALS.some((quantity) => !quantity.judged && !quantity.never_built) ? "Totals with a tiny share of the cost start unticked. " : "",
+    never.length ? `No case has any ${listed(never)}.` : "",
+  );
 }
 
 const errorRowsTicked = () => byId("errors").querySelectorAll(":checked").length;

@@ -10,7 +10,7 @@ const REGIONAL = DATA.quantities.filter((quantity) => quantity.place);
 /** What the reader has chosen. */
 const choice = {
   tolerance: DATA.tolerance,
-  judged: new Set(TOTALS),
+  judged: new Set(TOTALS.filter((quantity) => quantity.judged)),
   hiddenFamilies: new Set(),
   /** The candidate whose regions are shown, or null to follow the answer. */
   inspected: null,
