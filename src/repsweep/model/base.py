@@ -92,7 +92,8 @@ class Model(ABC):
         advice: What to tell a user whose case is infeasible.
         design: The names of the variables that are capacities, which a re-dispatch holds fixed. If empty, all
             that are not indexed by `m.steps`, but for yearly totals that an equation ties to the operation.
-        demand_balances: For [redispatch]: the constraints, in power at each step, that may lose load.
+        demand_balances: For [redispatch]: the constraints that may lose load. Each is in units of power, and
+            indexed by `m.steps`.
         policy_limits: For [redispatch]: the yearly constraints to replace by their shadow prices.
         operating_outputs: For [redispatch]: the outputs to store again, as `redispatch_<name>`.
         price_unit: For [redispatch]: a price of 1 per MWh in the model's units. It is 0.001 for M€ and GWh.
@@ -128,19 +129,19 @@ class Model(ABC):
         return read_plain(path, self.options or TimeOptions())
 
     def defaults(self, inputs: Inputs) -> Mapping[str, Any]:
-        """Values that the data give to parameters which the study leaves out."""
+        """Return the values that the data give to parameters which the study leaves out."""
         return {}
 
     def quantities_of(self, inputs: Inputs) -> Sequence[Quantity]:
-        """The `quantities`, for a model in which they depend on the data."""
+        """Return the `quantities`, for a model in which they depend on the data."""
         return self.quantities
 
     def prepare(self, inputs: Inputs, p: Any) -> Inputs:
-        """The inputs for one value of each of the `timeline_parameters`, such as one weather year."""
+        """Return the inputs for one value of each of the `timeline_parameters`, such as one weather year."""
         return inputs
 
     def features(self, inputs: Inputs, p: Any) -> Series:
-        """The columns that periods are compared by. By default all series, each divided by its peak.
+        """Return the columns that periods are compared by: by default all series, each divided by its peak.
 
         All scenarios share their periods, so `p` has the values of the study's [model] table.
         """
@@ -153,14 +154,14 @@ class Model(ABC):
 
     @abstractmethod
     def cost(self, m: Any, timeline: Timeline, p: Any) -> Any:
-        """The linear expression to minimise."""
+        """Return the linear expression to minimise."""
 
     @abstractmethod
     def outputs(self, m: Any, timeline: Timeline, p: Any) -> Mapping[str, Output]:
-        """What to store besides the cost, by name. The analysis looks for `capacity`."""
+        """Return what to store besides the cost, by name. The analysis looks for `capacity`."""
 
     def net_load(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        """For the option `extremes`: total demand, and the mean capacity factor of wind and sun, at each step.
+        """For the option `extremes`: return total demand, and the mean capacity factor of wind and sun, at each step.
 
         By default the columns with "demand" or "load" in their series' name or label are added up, and the
         others that stay between 0 and 1 are averaged.

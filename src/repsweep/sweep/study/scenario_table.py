@@ -2,57 +2,77 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 from repsweep.data.text import Sheet, read_sheet
 from repsweep.errors import InputError, suggest
 from repsweep.model.base import Parameters
 from repsweep.model.parameters import field_of, is_parameter
+from repsweep.sweep.case import ParameterValue
 
 NAME = "scenario_name"
+_NAME_HEADINGS = ("name", "scenario", NAME)
+_FOOTERS = ("total", "sum", "average")
 _TRUTH = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
 
+_Scenarios = list[tuple[str, dict[str, ParameterValue]]]
 
-def read_scenarios(path: Path, schema: type[Parameters]) -> list[tuple[str, dict[str, Any]]]:
-    """Each row's place in the file, and its values. An empty cell is left out, so [model] fills it.
+
+def read_scenarios(path: Path, schema: type[Parameters]) -> _Scenarios:
+    """Return each row's place in the file, and its values. An empty cell is left out, so [model] fills it.
 
     Raises:
         InputError: With every fault in the file.
     """
-    known = {name.lower(): name for name in schema.model_fields} | dict.fromkeys(("name", "scenario", NAME), NAME)
+    known = {name.lower(): name for name in schema.model_fields} | dict.fromkeys(_NAME_HEADINGS, NAME)
     sheet = read_sheet(path, set(known))
-    columns = [known.get(heading.lower(), heading if is_parameter(schema, heading) else "") for heading in sheet.header]
-    faults = [
-        f"{path}: unknown column {heading!r}. {suggest(heading, known)}"
-        for heading, column in zip(sheet.header, columns, strict=True)
-        if not column
-    ]
-    faults += [
-        f"{path}: the column {c!r} appears twice. Remove one." for c, n in Counter(columns).items() if c and n > 1
-    ]
+    faults = []
+    parameters: list[str] = []
+    for heading in sheet.header:
+        parameter = known.get(heading.lower(), heading if is_parameter(schema, heading) else "")
+        if not parameter:
+            faults.append(f"{path}: unknown column {heading!r}. {suggest(heading, known)}")
+        elif parameters.count(parameter) == 1:
+            faults.append(f"{path}: the column {parameter!r} appears twice. Remove one.")
+        parameters.append(parameter)
     if not sheet.rows:
         faults.append(f"{path} has no rows under its header. Add one for each scenario.")
-    scenarios = []
+
+    scenarios: _Scenarios = []
     for line, row in sheet.rows:
         values = {}
-        for column, cell in zip(columns, row, strict=True):
-            if column and cell:
+        for parameter, cell in zip(parameters, row, strict=True):
+            if parameter and cell:
                 try:
-                    values[column] = _value(sheet, line, column, cell, schema)
+                    values[parameter] = _read_cell(sheet, line, parameter, cell, schema)
                 except InputError as error:
                     faults += error.faults
         scenarios.append((f"{path}, line {line}", values))
-    names = Counter(values[NAME] for _, values in scenarios if NAME in values)
-    faults += [f"{path}: {n} rows are named {name!r}. Give each its own name." for name, n in names.items() if n > 1]
-    if len(scenarios) > 2 and (last := scenarios[-1][1].get(NAME, "")).lower() in ("total", "sum", "average"):
-        faults.append(f"{scenarios[-1][0]}: {last!r} looks like a spreadsheet's footer. Remove the row, or rename it.")
+    faults += _name_faults(path, scenarios)
     if faults:
         raise InputError(*faults)
     return scenarios
 
 
-def _value(sheet: Sheet, line: int, column: str, cell: str, schema: type[Parameters]) -> Any:
-    default = "" if column == NAME else schema.model_fields[field_of(column)].default
+def _read_cell(sheet: Sheet, line: int, parameter: str, cell: str, schema: type[Parameters]) -> ParameterValue:
+    """Read a cell as the kind of value that its parameter's default is."""
+    default = "" if parameter == NAME else schema.model_fields[field_of(parameter)].default
     if isinstance(default, bool):
         return _TRUTH.get(cell.lower(), cell)
-    return cell if isinstance(default, str) else sheet.number(line, column, cell)
+    if isinstance(default, str):
+        return cell
+    return sheet.number(line, parameter, cell)
+
+
+def _name_faults(path: Path, scenarios: _Scenarios) -> list[str]:
+    counts = Counter(values[NAME] for _, values in scenarios if NAME in values)
+    faults = [
+        f"{path}: {count} rows are named {name!r}. Give each its own name."
+        for name, count in counts.items()
+        if count > 1
+    ]
+    if len(scenarios) > 2:
+        place, values = scenarios[-1]
+        last = str(values.get(NAME, ""))
+        if last.lower() in _FOOTERS:
+            faults.append(f"{place}: {last!r} looks like a spreadsheet's footer. Remove the row, or rename it.")
+    return faults
