@@ -74,3 +74,8 @@ def test_the_examples_of_methods(tmp_path, monkeypatch):
     assert names["days"].weights.sum() == len(names["days"].day_map) == 50
     Path("spaced.py").write_text(own, encoding="utf-8")
     assert repsweep.aggregate("series.csv", 5, "spaced.py:Spaced").periods["source"].tolist() == [1, 11, 21, 31, 41]
+
+
+def test_the_example_of_a_stage_is_the_one_that_is_tested():
+    (shown,) = blocks(ROOT / "docs" / "contributing.md", "python")
+    assert (ROOT / "tests" / "support" / "growth_stage.py").read_text(encoding="utf-8").endswith(shown)

@@ -127,8 +127,11 @@ def explain_infeasibility(problem: Problem) -> list[str]:
 def _rows_and_steps(steps: list[int]) -> str:
     """Describe some rows of one constraint by their steps.
 
-    >>> _rows_and_steps([7, 3, 4]), _rows_and_steps([-1])
-    ('3 rows, in steps 3 to 7', '1 row')
+    >>> _rows_and_steps([7, 3, 4]), _rows_and_steps([5]), _rows_and_steps([-1])
+    ('3 rows, in steps 3 to 7', '1 row, in step 5', '1 row')
     """
     count = f"{len(steps):,} row{'s' if len(steps) > 1 else ''}"
-    return f"{count}, in steps {min(steps)} to {max(steps)}" if min(steps) >= 0 else count
+    first, last = min(steps), max(steps)
+    if first < 0:
+        return count
+    return f"{count}, in step {first}" if first == last else f"{count}, in steps {first} to {last}"
