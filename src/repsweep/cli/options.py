@@ -32,7 +32,7 @@ Thresholds = Annotated[
 
 
 def fraction(text: str) -> float:
-    """A tolerance, as a fraction or in per cent."""
+    """Read a tolerance that is written as a fraction or in per cent."""
     try:
         value = float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
     except ValueError:
@@ -43,7 +43,7 @@ def fraction(text: str) -> float:
 
 
 def pairs(given: list[str] | None, numbers: bool = False) -> dict[str, Any] | None:
-    """NAME=VALUE arguments, with values typed as in a study file."""
+    """Read NAME=VALUE arguments, with values typed as in a study file."""
     found = {}
     for pair in given or ():
         name, equals, text = pair.partition("=")

@@ -22,7 +22,9 @@ def init(
     from repsweep.cli.starters import starter
 
     made = starter(name, network)
-    if taken := [top for path in made if (top := Path(path.parts[0])).exists() or top.is_symlink()]:
+    tops = [Path(path.parts[0]) for path in made]
+    taken = [top for top in tops if top.exists() or top.is_symlink()]
+    if taken:
         raise InputError(f"{taken[0]} exists, and was left as it is. Move it away, or use another folder.")
     for path, content in made.items():
         with writing(path):
@@ -60,9 +62,10 @@ def fetch(
     from repsweep.data import download
     from repsweep.data.catalog import DATA_SETS, SYNTHETIC
 
+    chosen = [data_set for key, data_set in DATA_SETS.items() if name in (key, key.partition("/")[0])]
     if name == SYNTHETIC:
         print("The synthetic year is computed, and needs no download.")
-    elif chosen := [data_set for key, data_set in DATA_SETS.items() if name in (key, key.partition("/")[0])]:
+    elif chosen:
         for data_set in chosen:
             print(f"{data_set.name} is in {download.fetch(data_set)}")
         print(*filter(None, [f"Credit: {chosen[0].credit}", chosen[0].terms]), sep="\n")

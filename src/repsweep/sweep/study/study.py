@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from pydantic import BaseModel
 
 from repsweep.errors import InputError, suggest
+from repsweep.model.base import Model
 from repsweep.model.parameters import flat
 from repsweep.model.registry import BUILT_IN, ModelSource
 from repsweep.sweep.study.ensemble import Ensemble, read_ensemble
-from repsweep.sweep.study.faults import Faults, plain, read_toml
+from repsweep.sweep.study.faults import Faults, Unchecked, plain, read_toml
 from repsweep.sweep.study.overview import overview
 from repsweep.sweep.study.settings import Settings, read_settings, settings_schemas
 from repsweep.sweep.study.timelines import TimelineSpec, read_timelines
@@ -35,63 +38,19 @@ class Study:
     <Study 'study': 2 scenarios × 6 timelines>
     """
 
-    def __init__(self, tables: Mapping[str, Any], folder: str | Path = ".", name: str = "study") -> None:
+    def __init__(self, tables: Mapping[str, object], folder: str | Path = ".", name: str = "study") -> None:
+        self.name = name
         # A path keeps its class: that of a submitted study leads to the frozen copies of its files.
-        self._read(tables, folder if isinstance(folder, Path) else Path(folder), name, file=name)
+        self._spec = _read_spec(tables, folder if isinstance(folder, Path) else Path(folder), file=name)
 
     @classmethod
     def from_file(cls, path: str | Path) -> "Study":
         """Read a study file."""
         path = Path(path).expanduser()
         study = cls.__new__(cls)
-        study._read(read_toml(path), path.parent, path.stem, file=str(path))
+        study.name = path.stem
+        study._spec = _read_spec(read_toml(path), path.parent, file=str(path))
         return study
-
-    def _read(self, given: Mapping[str, Any], folder: Path, name: str, file: str) -> None:
-        self.name = name
-        # Data from Python stay the objects that they are.
-        own = given.get("model")
-        data = own.get("data") if isinstance(own, Mapping) else None
-        tables = plain({**given, "model": {**own, "data": None}} if isinstance(own, Mapping) else given)
-        faults, folder = Faults(file), folder.absolute()
-        known = ("model", "data", "ensemble", "aggregation", *settings_schemas())
-        for key in tables.keys() - set(known):
-            faults.add("", f"unknown table or key {key!r}. {suggest(key, known)}")
-        fixed, swept = (faults.table(f"[{key}]", tables.get(key, {})) for key in ("model", "ensemble"))
-        model_name, model = fixed.pop("name", None), None
-        fixed.pop("data", None)
-        if isinstance(model_name, str):
-            with faults.at("[model] name"):
-                source = ModelSource.find(model_name, folder)
-                with faults.at("[model]"):
-                    source, data = source.configured(fixed, swept, data, folder)
-                    model = source.load()
-        else:
-            faults.add("[model]", f'it needs a name in quotes, such as name = "{next(iter(BUILT_IN))}".')
-        settings = read_settings(tables, faults)
-        if model is None:
-            faults.raise_any()
-        assert model is not None
-        data = next(iter(model.data_sets), ".") if data is None else str(data) if isinstance(data, Path) else data
-        if isinstance(data, list | int | float):
-            faults.add(f"[model] data = {data!r}", "it must be one name or path, in quotes.")
-        tables["model"]["data"] = data if isinstance(data, str) or _is_paths(data) else "objects from Python"
-        options = faults.check("[data]", model.data_options, faults.table("[data]", tables.get("data", {})))
-        fixed, swept = flat(model.parameters, fixed), flat(model.parameters, swept)
-        set_to, axes = ({k: t.pop(k) for k in model.timeline_parameters if k in t} for t in (dict(fixed), swept))
-        timelines, benchmarks = read_timelines(tables.get("aggregation", []), model, set_to, axes, folder, faults)
-        timelines += benchmarks if settings is None or settings.benchmark.solve else []
-        ensemble = read_ensemble(model.parameters, fixed, swept, folder, len(timelines), faults)
-        for key in set(model.timeline_parameters) & set(ensemble.names if ensemble else ()):
-            faults.add(f"[ensemble] {key}", "each of its values has timelines of its own. Sweep it as a plain list.")
-        faults.raise_any()
-        if not timelines:
-            raise InputError(
-                f"{file}: there is nothing to solve. Add an [[aggregation]] table, or solve the benchmark."
-            )
-        assert ensemble is not None
-        assert settings is not None
-        self._spec = Spec(file, folder, tables, source, data, options, fixed, swept, ensemble, timelines, settings)
 
     def __repr__(self) -> str:
         spec = self._spec
@@ -103,33 +62,32 @@ class Study:
         return Table(repr(self).strip("<>"), "", [], rows).to_html(left=2)
 
 
-def _is_paths(data: Any) -> bool:
-    return isinstance(data, dict) and all(isinstance(value, str) for value in data.values())
-
-
 class Spec(NamedTuple):
     """The contents of a study, kept off the public class so that they can change.
 
     Attributes:
-        options: [data].
+        file: What messages call the study.
+        tables: All of it as it was written, in the types that TOML has.
+        data: A name or a path, or objects from Python.
+        options: The table [data], checked.
         fixed, swept: The parameters that [model] sets and that [ensemble] sweeps, as they were written.
         timelines: The benchmarks come last.
     """
 
     file: str
     folder: Path
-    tables: dict[str, Any]
+    tables: dict[str, Unchecked]
     source: ModelSource
-    data: Any
-    options: Any
-    fixed: dict[str, Any]
-    swept: dict[str, Any]
+    data: object
+    options: BaseModel
+    fixed: dict[str, Unchecked]
+    swept: dict[str, Unchecked]
     ensemble: Ensemble
     timelines: list[TimelineSpec]
     settings: Settings
 
-    def with_defaults(self, defaults: Mapping[str, Any]) -> "Spec":
-        """The study with other values for the parameters that it leaves out."""
+    def with_defaults(self, defaults: Mapping[str, object]) -> "Spec":
+        """Return the study with other values for the parameters that it leaves out."""
         if not defaults:
             return self
         faults, schema = Faults(self.file), self.source.load().parameters
@@ -140,5 +98,91 @@ class Spec(NamedTuple):
 
 
 def spec_of(study: Study) -> Spec:
-    """What a study says."""
+    """Return what a study says."""
     return study._spec
+
+
+def _read_spec(written: Mapping[str, object], folder: Path, file: str) -> Spec:
+    """Check a study's tables.
+
+    Raises:
+        InputError: With every fault in them.
+    """
+    faults, folder = Faults(file), folder.absolute()
+    tables, data = _without_data(written)
+    known = ("model", "data", "ensemble", "aggregation", *settings_schemas())
+    for key in tables:
+        if key not in known:
+            faults.add("", f"unknown table or key {key!r}. {suggest(key, known)}")
+    fixed = faults.table("[model]", tables.get("model", {}))
+    swept = faults.table("[ensemble]", tables.get("ensemble", {}))
+    found = _find_model(fixed, swept, data, folder, faults)
+    settings = read_settings(tables, faults)
+    if found is None:
+        faults.raise_any()
+    assert found is not None
+    source, model, data = found
+
+    data = _checked_data(model, data, faults)
+    tables["model"]["data"] = data if isinstance(data, str) or _is_table_of_paths(data) else "objects from Python"
+    options = faults.check("[data]", model.data_options, faults.table("[data]", tables.get("data", {})))
+
+    # A timeline parameter, such as the weather year, is swept along the timelines and not along the scenarios.
+    fixed, swept = flat(model.parameters, fixed), flat(model.parameters, swept)
+    fixed_for_timelines = {name: fixed[name] for name in model.timeline_parameters if name in fixed}
+    swept_for_timelines = {name: swept.pop(name) for name in model.timeline_parameters if name in swept}
+    aggregations = tables.get("aggregation", [])
+    timelines, benchmarks = read_timelines(
+        aggregations, model, fixed_for_timelines, swept_for_timelines, folder, faults
+    )
+    if settings is None or settings.benchmark.solve:
+        timelines += benchmarks
+    ensemble = read_ensemble(model.parameters, fixed, swept, folder, len(timelines), faults)
+    for name in model.timeline_parameters:
+        if ensemble is not None and name in ensemble.names:
+            faults.add(f"[ensemble] {name}", "each of its values has timelines of its own. Sweep it as a plain list.")
+    faults.raise_any()
+    if not timelines:
+        raise InputError(f"{file}: there is nothing to solve. Add an [[aggregation]] table, or solve the benchmark.")
+    assert ensemble is not None
+    assert settings is not None
+    assert options is not None
+    return Spec(file, folder, tables, source, data, options, fixed, swept, ensemble, timelines, settings)
+
+
+def _without_data(written: Mapping[str, object]) -> tuple[dict[str, Unchecked], object]:
+    """Return the tables in TOML's types, and apart from them `data`, which stays the object that it is."""
+    model = written.get("model")
+    if not isinstance(model, Mapping):
+        return plain(written), None
+    return plain({**written, "model": {**model, "data": None}}), model.get("data")
+
+
+def _find_model(
+    fixed: dict[str, Unchecked], swept: dict[str, Unchecked], data: object, folder: Path, faults: Faults
+) -> tuple[ModelSource, type[Model], object] | None:
+    """Return the model's source, its class and its data. The keys that are no parameters are taken out of `fixed`."""
+    name = fixed.pop("name", None)
+    fixed.pop("data", None)
+    if not isinstance(name, str):
+        faults.add("[model]", f'it needs a name in quotes, such as name = "{next(iter(BUILT_IN))}".')
+        return None
+    with faults.at("[model] name"):
+        source = ModelSource.find(name, folder)
+        with faults.at("[model]"):
+            source, data = source.configured(fixed, swept, data, folder)
+            return source, source.load(), data
+    return None
+
+
+def _checked_data(model: type[Model], data: object, faults: Faults) -> object:
+    """Return `data`, with a path as text. By default it is the model's first data set, or the study's folder."""
+    if data is None:
+        return next(iter(model.data_sets), ".")
+    if isinstance(data, list | int | float):
+        faults.add(f"[model] data = {data!r}", "it must be one name or path, in quotes.")
+    return str(data) if isinstance(data, Path) else data
+
+
+def _is_table_of_paths(data: object) -> bool:
+    return isinstance(data, dict) and all(isinstance(value, str) for value in data.values())
