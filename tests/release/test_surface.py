@@ -108,6 +108,7 @@ def test_nothing_is_offered_by_accident():
 
 
 def test_the_manual_names_everything_public():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
-    names = [*repsweep.__all__, *repsweep.analysis.__all__]
-    assert [name for name in names if f"`{name}" not in manual and f".{name}" not in manual] == []
+    docs = Path(__file__).parents[2] / "docs"
+    reference, analysis = ((docs / page).read_text(encoding="utf-8") for page in ("api.md", "analysis.md"))
+    assert [name for name in repsweep.__all__ if f"::: repsweep.{name}\n" not in reference] == []
+    assert [name for name in repsweep.analysis.__all__ if f"`{name}" not in analysis and f".{name}" not in analysis] == []

@@ -41,7 +41,7 @@ def export_network(run: Path, network_path: Path, words: Mapping[str, object], o
         values = json.loads(case.attrs["identity"])["parameters"]
         values |= {str(name): coordinate.item() for name, coordinate in case.coords.items() if coordinate.ndim == 0}
         levers = {name: value for name, value in values.items() if field_of(name) in LEVERS and value == value}
-        apply_scenario(network, NetworkParameters(**nested(NetworkParameters, levers)))
+        apply_scenario(network, NetworkParameters.model_validate(nested(NetworkParameters, levers)))
     set_design(network, case["design"].to_series().dropna().to_dict())
     with writing(path), quiet_pypsa():
         network.export_to_netcdf(path)
