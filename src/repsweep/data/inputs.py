@@ -31,11 +31,12 @@ class _Positions(dict[str, int]):
 class Series:
     """Values by step and label, such as demand by hour and region.
 
-    >>> demand = Series(["north", "south"], [[1, 2], [3, 4]])
-    >>> demand[1, "north"]
-    3.0
-    >>> demand.column("south")
-    array([2., 4.])
+    Examples:
+        >>> demand = Series(["north", "south"], [[1, 2], [3, 4]])
+        >>> demand[1, "north"]
+        3.0
+        >>> demand.column("south")
+        array([2., 4.])
     """
 
     def __init__(self, labels: Sequence[str], values: ArrayLike) -> None:

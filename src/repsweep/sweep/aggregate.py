@@ -99,9 +99,10 @@ def aggregate(
     Raises:
         InputError: The series have gaps, or an option is wrong.
 
-    >>> days = pd.DataFrame({"load": np.repeat([1.0, 5.0, 1.0], 24)})
-    >>> aggregate(days, n_periods=2).weights.tolist()
-    [2.0, 1.0]
+    Examples:
+        >>> days = pd.DataFrame({"load": np.repeat([1.0, 5.0, 1.0], 24)})
+        >>> aggregate(days, n_periods=2).weights.tolist()
+        [2.0, 1.0]
     """
     chosen, time_options = _read_options(method, n_periods, options)
     inputs, offset, zone = _read_series(frame, time_options)

@@ -29,13 +29,14 @@ class Study:
     Raises:
         InputError: With every fault in the tables.
 
-    >>> study = Study({
-    ...     "model": {"name": "europe", "data": "synthetic"},
-    ...     "ensemble": {"wind_cost": [800, 1200]},
-    ...     "aggregation": [{"method": "ward", "n_periods": range(1, 6)}],
-    ... })
-    >>> study
-    <Study 'study': 2 scenarios × 6 timelines>
+    Examples:
+        >>> study = Study({
+        ...     "model": {"name": "europe", "data": "synthetic"},
+        ...     "ensemble": {"wind_cost": [800, 1200]},
+        ...     "aggregation": [{"method": "ward", "n_periods": range(1, 6)}],
+        ... })
+        >>> study
+        <Study 'study': 2 scenarios × 6 timelines>
     """
 
     def __init__(self, tables: Mapping[str, object], folder: str | Path = ".", name: str = "study") -> None:
