@@ -56,9 +56,7 @@ def main() -> None:
             start = cpu_seconds()
             subprocess.run([sys.executable, "-m", "repsweep", "report", folder], check=True, capture_output=True)
             seconds, megabytes = cpu_seconds() - start, (folder / "report.html").stat().st_size / 1e6
-            print(
-                f"{9 * n_wind_costs} scenarios × 241 timelines: {seconds:.1f} s of CPU time with figures, {megabytes:.1f} MB"
-            )
+            print(f"{9 * n_wind_costs} scenarios × 241 timelines: {seconds:.1f} s of CPU time, {megabytes:.1f} MB")
 
 
 if __name__ == "__main__":
