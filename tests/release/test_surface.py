@@ -111,4 +111,6 @@ def test_the_manual_names_everything_public():
     docs = Path(__file__).parents[2] / "docs"
     reference, analysis = ((docs / page).read_text(encoding="utf-8") for page in ("api.md", "analysis.md"))
     assert [name for name in repsweep.__all__ if f"::: repsweep.{name}\n" not in reference] == []
-    assert [name for name in repsweep.analysis.__all__ if f"`{name}" not in analysis and f".{name}" not in analysis] == []
+    assert [
+        name for name in repsweep.analysis.__all__ if f"`{name}" not in analysis and f".{name}" not in analysis
+    ] == []
