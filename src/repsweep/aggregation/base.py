@@ -174,18 +174,41 @@ class Method(Clustering):
         return chosen.astype(int)
 
 
-class Deferred(Clustering):
-    """A method whose choice takes solves, and so is made by the run's workers.
+class Deferred(Options):
+    """A method that takes solves, and so has a part in the run's work.
 
-    Until then Ward's clusters stand in for its own, to give the size of its cases.
+    Until the workers have made its choice, what `reduce` returns stands in for it, to give the size of its cases.
+
+    Attributes:
+        chooses: What it chooses, in a message.
     """
 
-    n_periods: Count
+    chooses: ClassVar[str] = "periods"
+
+    @property
+    def needs_workers(self) -> bool:
+        """Whether the choice itself takes solves. If not, only its bounds do."""
+        return True
+
+    @property
+    def probes_by_round(self) -> list[int]:
+        """The number of scenarios that it solves in each round that it may have."""
+        return []
 
     @property
     def rounds(self) -> int:
-        """The most rounds of solves that may follow its first."""
-        return 0
+        """The most rounds that may follow its first."""
+        return max(len(self.probes_by_round) - 1, 0)
+
+    @abstractmethod
+    def represent(self, aggregator: Aggregator, choice: np.ndarray, /) -> Reduction:
+        """Build the reduction for a choice."""
+
+
+class DeferredClustering(Clustering, Deferred):
+    """A clustering that the workers find. Ward's clusters stand in for it."""
+
+    n_periods: Count
 
     def cluster(self, aggregator: Aggregator, periods: Periods) -> np.ndarray:
         return aggregator.tree(periods).representatives(self.n_periods)

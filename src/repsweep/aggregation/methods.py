@@ -1,11 +1,12 @@
 """The methods that a study can name, with their options."""
 
 import json
+import math
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from repsweep.aggregation import averaging
 from repsweep.aggregation.aggregator import Aggregator
@@ -13,6 +14,7 @@ from repsweep.aggregation.base import (
     Clustering,
     Count,
     Deferred,
+    DeferredClustering,
     Hours,
     Options,
     Representation,
@@ -27,6 +29,18 @@ from repsweep.aggregation.reduction import Reduction, Storage
 from repsweep.aggregation.segments import segment_reduction
 from repsweep.aggregation.tsam import by_tsam
 from repsweep.errors import InputError
+
+_FIRST_PROBES = (3, 5)
+"""While the designs are still far off, a few probes are enough to find the way."""
+_STEPS_IN_FIRST_SEGMENTS = 12
+"""With `max_gap`, the first round has this many steps in a segment, on average."""
+_PRICE_ROUNDS, _GAP_ROUNDS = 3, 10
+_PROBES, _PROBES_FOR_BOUNDS = 9, 3
+"""Where probes choose the segments, and where they only bound the cost."""
+
+
+def _few_at_first(n_probes: int, n_rounds: int) -> list[int]:
+    return [min(count, n_probes) for count in (*_FIRST_PROBES, *[n_probes] * n_rounds)][:n_rounds]
 
 
 class Ward(Clustering):
@@ -53,14 +67,16 @@ class KMeans(Clustering):
         return np.array(centres)[labels]
 
 
-class KMedoids(Deferred):
+class KMedoids(DeferredClustering):
     """Exact k-medoids: the periods with the least sum of squared distances to those that they stand for."""
 
     time_limit: Annotated[float, Field(gt=0)] = 300.0
 
 
-class Refined(Deferred):
+class Refined(DeferredClustering):
     """The periods and weights that give a few probe scenarios the marginal values of the full series."""
+
+    chooses: ClassVar[str] = "refined periods"
 
     representation: Literal["chosen"] = "chosen"
     extremes: Literal[""] = ""
@@ -68,8 +84,8 @@ class Refined(Deferred):
     max_rounds: Annotated[int, Field(ge=1, le=50)] = 3
 
     @property
-    def rounds(self) -> int:
-        return self.max_rounds
+    def probes_by_round(self) -> list[int]:
+        return _few_at_first(self.n_probes, 1 + self.max_rounds)
 
     def periods_of(self, aggregator: Aggregator, chosen: np.ndarray | None) -> np.ndarray:
         """Return each period's representative in a round: `chosen`, or Ward's in the first round."""
@@ -94,18 +110,54 @@ class Resample(Options):
         return averaging.resample(aggregator.inputs, self.step_hours)
 
 
-class Segments(Options):
-    """The whole series in steps of uneven length, made by merging neighbours."""
+class Segments(Deferred):
+    """The whole series in steps of uneven length, made by merging neighbours. A choice is the segments' lengths."""
 
-    n_segments: Count
-    guide: Literal["inputs"] = "inputs"
+    chooses: ClassVar[str] = "segments"
+
+    n_segments: Annotated[int, Field(ge=0)] = 0
+    max_gap: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    guide: Literal["inputs", "prices"] = "inputs"
     weights: Weights = ""
+    n_probes: Annotated[int, Field(ge=0, le=100)] = 0
+    max_rounds: Annotated[int, Field(ge=0, le=50)] = 0
+    prove: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.n_segments) == bool(self.max_gap):
+            raise ValueError("give either n_segments, such as 1500, or max_gap, such as 0.005 for 0.5 %")
+        if self.max_gap and not self.prove:
+            raise ValueError("max_gap rests on the proof, so leave prove = false out")
+        return self
+
+    @property
+    def needs_workers(self) -> bool:
+        return self.guide == "prices" or self.max_gap > 0
+
+    @property
+    def probes_by_round(self) -> list[int]:
+        """Where `n_probes` or `max_rounds` is 0, it is what suits the other options."""
+        if not self.needs_workers:
+            return [self.n_probes or _PROBES_FOR_BOUNDS] if self.prove else []
+        n_probes = self.n_probes or _PROBES
+        if self.max_gap:
+            return [n_probes] * (self.max_rounds or _GAP_ROUNDS)
+        return [*_few_at_first(n_probes, (self.max_rounds or _PRICE_ROUNDS) - 1), n_probes]
 
     def reduce(self, aggregator: Aggregator) -> Reduction:
         n_steps = aggregator.inputs.n_steps
         if self.n_segments > n_steps:
             raise InputError(f"n_segments is too large: the data hold {n_steps} steps. Use at most {n_steps}.")
-        return segment_reduction(aggregator.merge_order(self.weights).lengths(self.n_segments))
+        return segment_reduction(self.first_lengths(aggregator))
+
+    def first_lengths(self, aggregator: Aggregator) -> np.ndarray:
+        """Return the segments of the first round, which the features give. Without rounds they are the choice."""
+        count = self.n_segments or math.ceil(aggregator.inputs.n_steps / _STEPS_IN_FIRST_SEGMENTS)
+        return aggregator.merge_order(self.weights).lengths(count)
+
+    def represent(self, aggregator: Aggregator, choice: np.ndarray, /) -> Reduction:
+        return segment_reduction(choice)
 
 
 class MeanWeeks(Options):

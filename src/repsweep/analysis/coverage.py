@@ -105,6 +105,23 @@ _NAMES: dict[str, Callable[[xr.Dataset], list[str]]] = {
 }
 
 
+def _missed_gaps(results: xr.Dataset) -> list[str]:
+    """Say which segments ran out of rounds before their probes' proven gap was under `max_gap`."""
+    if "selection_max_gap" not in results.coords or "selection" not in results.dims:
+        return []
+    scores, asked = results["selection_score"].to_numpy(), results["selection_max_gap"].to_numpy()
+    sentences = []
+    for selection, last in enumerate(results["selection_last_round"].to_numpy().tolist()):
+        if asked[selection] and last >= 0 and scores[last, selection] > asked[selection]:
+            gap = scores[last, selection]
+            reached = f"reached only {100 * gap:.2g} %" if np.isfinite(gap) else "proved none"
+            sentences.append(
+                f"The segments for a gap of {100 * asked[selection]:g} % {reached} in {last + 1} "
+                f"round{'s' if last else ''}. Raise max_rounds or max_gap."
+            )
+    return sentences
+
+
 def notes(results: xr.Dataset) -> list[str]:
     """List what a reader must know of the data, and of the cases that are not in the numbers."""
     sentences = [SYNTHETIC_NOTICE] if results.attrs.get("synthetic") else []
@@ -115,6 +132,7 @@ def notes(results: xr.Dataset) -> list[str]:
         sentences.append(
             f"A choice of periods reached its time limit, and is proven only to within {100 * gap:.2g} % of the best."
         )
+    sentences += _missed_gaps(results)
     by_status = counts(results)
     missing = {label: count for label, count in by_status.items() if label != Status.OPTIMAL.label}
     if missing:

@@ -1,4 +1,4 @@
-"""The report's account of `refined`: its rounds, the periods that it chose and why, and its bounds."""
+"""The report's account of `refined` and `segments`: their rounds, what they chose, and their bounds."""
 
 from collections.abc import Iterator
 
@@ -20,19 +20,46 @@ _WHY = {
 
 
 def refinement_tables(results: xr.Dataset) -> Iterator[Table]:
-    """Three tables for each of the first few selections that have been made."""
+    """Yield the tables of the first few selections that have been made by probes, and the bounds of all."""
     if "probe_score" not in results:
         return
-    made = (results["selection_last_round"] >= 0) & results["probe_in_study"].any("probe")
-    for at in np.flatnonzero(made.to_numpy())[:_MOST_SELECTIONS].tolist():
-        own, name = results.isel(selection=at), selection_names(results)[at]
+    names, scenarios = selection_names(results), scenario_names(results)
+    was_probed = (results["selection_last_round"] >= 0) & results["probe_in_study"].any("probe")
+    for selection in np.flatnonzero(was_probed.to_numpy())[:_MOST_SELECTIONS].tolist():
+        own, name = results.isel(selection=selection), names[selection]
         last = int(own["selection_last_round"])
-        if np.isfinite(own["selection_best"].to_numpy()[last]):
-            yield from (
-                _rounds(own, name, last),
-                _periods(own, name, last),
-                _bounds(own, name, scenario_names(results)),
-            )
+        if own["selection_method"].item() == "segments":
+            yield _segment_rounds(own, name, last)
+        elif np.isfinite(own["selection_best"].to_numpy()[last]):
+            yield _rounds(own, name, last)
+            yield _periods(own, name, last)
+    if "bounds_in_study" in results:
+        has_bounds = (results["bounds_in_study"] & results["cost_lower_bound"].notnull()).any("scenario")
+        for selection in np.flatnonzero(has_bounds.to_numpy()).tolist():
+            yield _bounds(results.isel(selection=selection), names[selection], scenarios)
+
+
+def _segment_rounds(own: xr.Dataset, name: str, last: int) -> Table:
+    is_proven = bool(own["selection_max_gap"])
+    passed_on = own["selection_lengths"].count("segment").to_numpy()
+    body = []
+    for round_number in range(last + 1):
+        solved = (own["probe_round"].to_numpy() == round_number) & own["probe_score"].notnull().to_numpy()
+        score = own["selection_score"].to_numpy()[round_number]
+        gap = percent(score) if np.isfinite(score) else "none found"
+        body.append([str(round_number), str(solved.sum()), gap, f"{passed_on[round_number]:,}"])
+    meaning = (
+        "The gap is the widest between a probe's bounds. Segments are added until it is small enough."
+        if is_proven
+        else "The gap is the most that a probe's design costs more on the full series than on the round's segments, "
+        "with lost load and policy limits at prices. It is no proof."
+    )
+    return Table(
+        f"Rounds of {name}",
+        f"Round 0 tries segments that the inputs give. {meaning}",
+        ["Round", "Probes", "Proven gap" if is_proven else "Estimated gap", "Segments after it"],
+        body,
+    )
 
 
 def _rounds(own: xr.Dataset, name: str, last: int) -> Table:

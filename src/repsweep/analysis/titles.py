@@ -27,6 +27,7 @@ _OPTIONS = {
     "extremes": "with {}",
     "rescale": "rescaled",
     "guide": "chosen by {}",
+    "prove": "with bounds",
 }
 _OUTPUTS = {
     "cost": "system cost",

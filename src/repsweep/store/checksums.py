@@ -27,7 +27,7 @@ def case_checksum(stage: StageLayout, arrays: Mapping[str, np.ndarray], cell: tu
 
     NaN is left out, so the checksum stays the same when the store gains labels or outputs.
     """
-    numbers = np.concatenate([np.ravel(arrays[name][cell]) for name in sorted(stage.results)]).astype("<f8")
+    numbers = np.concatenate([np.ravel(arrays[name][cell]) for name in stage.checked_results]).astype("<f8")
     return zlib.crc32(numbers[~np.isnan(numbers)].tobytes()) or 1
 
 

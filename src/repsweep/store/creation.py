@@ -17,7 +17,7 @@ from repsweep.status import Status
 from repsweep.store.checksums import ACCEPTED, array_checksum
 from repsweep.store.disk import DraftFolder, sync_paths
 from repsweep.store.layout import FORMAT_VERSION, Attributes, Fixed, Layout, StageLayout, Variable
-from repsweep.store.reader import DIMENSIONS, values
+from repsweep.store.reader import DIMENSIONS, WORKING, values
 
 _CASES_PER_CHUNK = 256
 _NUMBERS_PER_CHUNK = 250_000
@@ -91,6 +91,8 @@ def _create_stage(group: zarr.Group, stage: StageLayout, sizes: dict[str, int]) 
         cell = tuple(sizes[dim] for dim in variable.dims)
         whole = variable._replace(dims=(stage.rows, stage.dim, *variable.dims))
         attrs = _STATUS_FLAGS if name == stage.key("status") else {}
+        if variable.is_working:
+            attrs = {WORKING: 1}
         yield name, _create_array(group, name, whole, (rows, columns, *cell), (*block, *cell), attrs)
 
 

@@ -33,11 +33,18 @@ class Reason(IntEnum):
 
 
 class Variable(NamedTuple):
-    """An array with a cell for each case. `dims` are the dimensions of one cell."""
+    """An array with a cell for each case.
+
+    Attributes:
+        dims: The dimensions of one cell.
+        is_working: Whether it only passes large data from one case to another. `open_results` does not load such an
+            array and no checksum covers it, so the case that reads it must do without a cell that is NaN.
+    """
 
     dims: tuple[str, ...] = ()
     unit: str = ""
     dtype: str = "f8"
+    is_working: bool = False
 
 
 class Fixed(NamedTuple):
@@ -80,6 +87,11 @@ class StageLayout:
     def key(self, record: str) -> str:
         """Return the name under which this stage stores one of the `RECORD` arrays, or its `in_study` mask."""
         return f"{self.name}_{record}" if self.name else record
+
+    @property
+    def checked_results(self) -> list[str]:
+        """The names of its results that are not working data, sorted."""
+        return sorted(name for name, variable in self.results.items() if not variable.is_working)
 
     @property
     def variables(self) -> dict[str, Variable]:

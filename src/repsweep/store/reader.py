@@ -19,6 +19,8 @@ T = TypeVar("T")
 Selection = EllipsisType | tuple[slice, slice] | tuple[int, int]
 """All of an array, a block of its cases, or one case."""
 
+WORKING = "working_data"
+"""The attribute of an array that only passes data from one case to another."""
 DIMENSIONS = "_ARRAY_DIMENSIONS"
 """The attribute in which xarray looks for an array's dimensions."""
 RETRY_PAUSES = (0.0, 0.1, 0.4)
@@ -134,7 +136,9 @@ def read_stages(group: zarr.Group) -> dict[str, StageLayout]:
         results = {}
         for result in stage["results"]:
             attrs = attributes(array_of(group, result))
-            results[result] = Variable(tuple(attrs[DIMENSIONS][2:]), attrs.get("units", ""))
+            results[result] = Variable(
+                tuple(attrs[DIMENSIONS][2:]), attrs.get("units", ""), is_working=WORKING in attrs
+            )
         stages[name] = StageLayout(name, stage["dim"], results, stage["rows"])
     return stages
 

@@ -78,10 +78,11 @@ def _load_stage(group: zarr.Group, stage: StageLayout) -> tuple[dict[str, np.nda
     """Read a stage's arrays, with NaN for each case that is not optimal. Also count the damaged cases."""
     # The status is written last, so when it is read first, it vouches for all that is read after it.
     status = values(group[stage.key("status")])
-    arrays = {name: status if name == stage.key("status") else values(group[name]) for name in stage.variables}
+    names = [name for name, variable in stage.variables.items() if not variable.is_working]
+    arrays = {name: status if name == stage.key("status") else values(group[name]) for name in names}
     damaged = damaged_cases(stage, arrays)
     status[damaged] = Status.PENDING
-    for name in stage.results:
+    for name in stage.checked_results:
         arrays[name][status != Status.OPTIMAL] = np.nan
     del arrays[stage.key("checksum")]
     return arrays, int(damaged.sum())

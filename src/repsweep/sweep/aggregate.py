@@ -108,7 +108,7 @@ def aggregate(
     inputs, offset, zone = _read_series(frame, time_options)
     reduction = _reduce(chosen, method, _SOURCE.aggregator(inputs, _Bare.parameters()))
     if isinstance(chosen, Segments):
-        return _as_segments(inputs, reduction)
+        return _as_segments(inputs, reduction, offset, zone)
     return _as_periods(inputs, reduction, offset, zone)
 
 
@@ -117,9 +117,11 @@ def _series_table(timeline: Timeline, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(values, index, [label for series in timeline.series.values() for label in series.labels])
 
 
-def _as_segments(inputs: Inputs, reduction: Reduction) -> Segmentation:
+def _as_segments(inputs: Inputs, reduction: Reduction, offset: tzinfo | None, zone: tzinfo | None) -> Segmentation:
     assert reduction.lengths is not None
     snapshots = snapshot_table(reduction.lengths, start_seconds(inputs, reduction.lengths), inputs.step_hours)
+    if inputs.start is not None:
+        snapshots["snapshot"] = _starts(inputs, snapshots["first_step"].to_numpy(), offset, zone)
     return Segmentation(snapshots, _series_table(Timeline(inputs, reduction), pd.Index(snapshots["snapshot"])))
 
 
@@ -183,8 +185,9 @@ def _reduce(chosen: Options, name: str, aggregator: Aggregator) -> Reduction:
         periods.check_count(chosen.n_periods)
         medoids = kmedoids(periods.squared_distances, chosen.n_periods, chosen.time_limit)
         return chosen.represent(aggregator, medoids.representative)
-    if isinstance(chosen, Deferred):
-        raise InputError(f"{name!r} needs a model. Run it in a study, and use `repsweep export --periods`.")
+    if isinstance(chosen, Deferred) and chosen.needs_workers:
+        what = f'{name!r} with max_gap or guide="prices"' if isinstance(chosen, Segments) else repr(name)
+        raise InputError(f"{what} needs a model. Run it in a study, and use `repsweep export --periods`.")
     return chosen.reduce(aggregator)
 
 

@@ -13,6 +13,7 @@ from repsweep.store.layout import Fixed, Layout
 from repsweep.sweep.context import PlannedTimeline
 from repsweep.sweep.coordinates import padded
 from repsweep.sweep.planning.input_error import MEASURES, forget_full_series, input_error, input_labels
+from repsweep.sweep.selections import has_periods
 
 _MOST_EXTREMES = 3
 """Extreme periods may add this many to a choice that is still to be made."""
@@ -52,11 +53,6 @@ def _rows(timeline: PlannedTimeline) -> dict[str, np.ndarray]:
         rows["segment_length"] = reduction.lengths
         rows["segment_start"] = start_seconds(inputs, reduction.lengths)
     return rows
-
-
-def has_periods(layout: Layout, position: int) -> bool:
-    """Return whether a store has a timeline, with its periods chosen."""
-    return position < layout.sizes["timeline"] and layout.fixed["period_map"].values[position, 0] >= 0
 
 
 def is_described(layout: Layout, position: int, timeline: PlannedTimeline) -> bool:
@@ -102,8 +98,11 @@ def describe_timelines(
         own = {position: row[name] for position, row in rows.items() if name in row}
         if not own and not earlier.size:
             continue
-        room = _MOST_EXTREMES if dim == "period" else 0
-        width = max([earlier.shape[1], *(len(row) + room * (position in waiting) for position, row in own.items())])
+        widths = [
+            _room(timelines[position], dim, len(row)) if position in waiting else len(row)
+            for position, row in own.items()
+        ]
+        width = max([earlier.shape[1], *widths])
         table = np.tile(padded([], width, blank), (size, 1))
         table[: len(earlier), : earlier.shape[1]] = earlier
         for position, row in own.items():
@@ -113,6 +112,14 @@ def describe_timelines(
         else:
             arrays[name] = Fixed(("timeline",), table[:, 0], coordinate=False)
     return arrays | _input_errors(stored, timelines, waiting, size)
+
+
+def _room(timeline: PlannedTimeline, dim: str, stand_in: int) -> int:
+    """Return how long a row may turn out, given the length of the one that stands in until the choice is made."""
+    options = timeline.spec.options
+    if dim == "segment" and isinstance(options, Segments) and options.max_gap:
+        return timeline.aggregator.inputs.n_steps
+    return stand_in + _MOST_EXTREMES if dim == "period" else stand_in
 
 
 def _input_errors(

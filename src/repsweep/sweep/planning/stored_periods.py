@@ -12,8 +12,9 @@ from repsweep.store.layout import Layout
 from repsweep.store.provenance import installations
 from repsweep.sweep.context import PlannedTimeline
 from repsweep.sweep.coordinates import unpadded
-from repsweep.sweep.planning.description import distance_to_stored, has_periods, is_described
+from repsweep.sweep.planning.description import distance_to_stored, is_described
 from repsweep.sweep.planning.resume import refusal
+from repsweep.sweep.selections import has_periods
 
 _MOST_NAMED = 3
 

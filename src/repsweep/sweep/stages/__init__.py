@@ -5,16 +5,22 @@ from repsweep.sweep.stages.kmedoids import ChooseMedoids
 from repsweep.sweep.stages.near_optimal import NearOptimal
 from repsweep.sweep.stages.optimise import Optimise
 from repsweep.sweep.stages.redispatch import Redispatch
-from repsweep.sweep.stages.refined.bounds import Bounds
-from repsweep.sweep.stages.refined.probe import Probe
-from repsweep.sweep.stages.refined.rounds import ConcludeRound
+from repsweep.sweep.stages.refined.bounds import BoundByPeriods
+from repsweep.sweep.stages.refined.probe import ProbePeriods
+from repsweep.sweep.stages.refined.rounds import ChoosePeriods
+from repsweep.sweep.stages.segments.bounds import BoundBySegments
+from repsweep.sweep.stages.segments.probe import ProbeSegments
+from repsweep.sweep.stages.segments.rounds import ChooseSegments
 
 STAGES: list[type[Stage]] = [
     Optimise,
     ChooseMedoids,
-    ConcludeRound,
-    Probe,
-    Bounds,
+    ChoosePeriods,
+    ChooseSegments,
+    ProbePeriods,
+    ProbeSegments,
+    BoundByPeriods,
+    BoundBySegments,
     Redispatch,
     NearOptimal,
 ]

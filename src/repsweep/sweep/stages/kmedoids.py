@@ -6,7 +6,7 @@ from repsweep.aggregation.kmedoids import kmedoids
 from repsweep.aggregation.methods import KMedoids
 from repsweep.sweep.case import CaseKey
 from repsweep.sweep.stages.base import Results, StoredResults
-from repsweep.sweep.stages.selection import ChoosePeriods
+from repsweep.sweep.stages.selection import Choose
 from repsweep.sweep.stages.workspace import Workspace
 
 
@@ -17,15 +17,13 @@ class MedoidInputs:
     method: KMedoids
 
 
-class ChooseMedoids(ChoosePeriods[MedoidInputs]):
+class ChooseMedoids(Choose[KMedoids, MedoidInputs]):
     """At its time limit the best choice so far counts, and the gap that was proven is stored with it."""
 
     method = KMedoids
 
     def inputs(self, key: CaseKey, results: StoredResults) -> MedoidInputs:
-        method = self.context.selections.methods[key.column]
-        assert isinstance(method, KMedoids)
-        return MedoidInputs(method)
+        return MedoidInputs(self.methods[key.column])
 
     @staticmethod
     def solve(workspace: Workspace, inputs: MedoidInputs) -> Results:

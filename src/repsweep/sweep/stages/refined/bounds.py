@@ -13,16 +13,12 @@ from repsweep.model.compiled import CompiledModel, policy_rows
 from repsweep.solver.check import ACCEPTED, Checker
 from repsweep.solver.problem import Constraints
 from repsweep.status import Status
-from repsweep.store.layout import StageLayout, Variable
 from repsweep.sweep.case import CaseKey
-from repsweep.sweep.coordinates import unpadded
-from repsweep.sweep.selections import SELECTION
-from repsweep.sweep.stages.base import Results, StagePlan, StoredResults, cells_at
+from repsweep.sweep.stages.base import Results, StoredResults
 from repsweep.sweep.stages.operation import Operation
-from repsweep.sweep.stages.refined.design import Design, find_design, operate_design
-from repsweep.sweep.stages.refined.probe import PROBE_SCENARIO, refined_methods
+from repsweep.sweep.stages.probing.bounds import Bounds
+from repsweep.sweep.stages.probing.design import Design, find_design, operate_design
 from repsweep.sweep.stages.refined.relaxation import relax
-from repsweep.sweep.stages.selection import BySelection
 from repsweep.sweep.stages.workspace import CaseFailed, Workspace
 
 _MARGINS = (0.005, 0.02, 0.1)
@@ -42,33 +38,14 @@ class BoundsInputs:
     representative: np.ndarray
 
 
-class Bounds(BySelection[BoundsInputs]):
-    """A bound is infinite only if the method has none to give. A solve that gave up fails the case."""
+class BoundByPeriods(Bounds[Refined, BoundsInputs]):
+    """The upper bound comes first, as its operation gives the cuts of the lower."""
 
-    name = "bounds"
-
-    def plan(self) -> StagePlan | None:
-        probe_scenarios = self.context.layout.fixed.get(PROBE_SCENARIO)
-        if probe_scenarios is None:
-            return None
-        cells = [
-            (scenario, selection)
-            for selection in refined_methods(self.context)
-            for scenario in unpadded(probe_scenarios.values[:, selection])
-        ]
-        bound = Variable(unit=self.context.model.cost_unit)
-        results = {"cost_lower_bound": bound, "cost_upper_bound": bound}
-        return StagePlan(StageLayout(self.name, SELECTION, results), cells_at(cells))
-
-    def fixes_capacities(self, column: int) -> bool:
-        return True
-
-    def dependencies(self, key: CaseKey) -> list[CaseKey]:
-        return [self.last_round(key.column)]
+    method = Refined
 
     def inputs(self, key: CaseKey, results: StoredResults) -> BoundsInputs:
         return BoundsInputs(
-            refined_methods(self.context)[key.column],
+            self.methods[key.column],
             self.context.timelines[self.timeline_of(key.column)].spec.row,
             self.context.selections.chosen[key.column],
         )

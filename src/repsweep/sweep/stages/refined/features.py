@@ -12,7 +12,7 @@ import numpy as np
 from repsweep.errors import InputError
 from repsweep.model.compiled import LinearFunction, policy_rows
 from repsweep.sweep.stages.operation import Operation
-from repsweep.sweep.stages.refined.design import Design
+from repsweep.sweep.stages.probing.design import Design
 from repsweep.sweep.stages.refined.year import OperatedYear, marginal_values
 from repsweep.sweep.stages.workspace import Problem, Workspace
 

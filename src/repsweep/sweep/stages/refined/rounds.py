@@ -1,19 +1,18 @@
-"""The case that ends a round of `refined`. It waits for the round's probes, and the next round's wait for it."""
+"""The case that ends a round of `refined`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from repsweep.aggregation.methods import Refined
-from repsweep.status import Status
 from repsweep.sweep.case import CaseKey
 from repsweep.sweep.coordinates import unpadded
 from repsweep.sweep.stages.base import Results, StoredResults
+from repsweep.sweep.stages.probing.probe import probes_of
+from repsweep.sweep.stages.probing.rounds import ConcludeRound, no_probe_solved
 from repsweep.sweep.stages.refined.features import ProbeResult
-from repsweep.sweep.stages.refined.probe import probes_of, refined_methods
 from repsweep.sweep.stages.refined.search import Round, conclude
-from repsweep.sweep.stages.selection import ChoosePeriods
-from repsweep.sweep.stages.workspace import CaseFailed, Workspace
+from repsweep.sweep.stages.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -25,31 +24,18 @@ class RoundInputs:
     n_probes: int
 
 
-class ConcludeRound(ChoosePeriods[RoundInputs]):
+class ChoosePeriods(ConcludeRound[Refined, RoundInputs]):
     """It stores the next round's periods or, when the search is over, the best round's."""
 
     method = Refined
 
-    def _probes_in(self, key: CaseKey) -> list[CaseKey]:
-        probes = probes_of(self.context.layout, key.column)
-        return [probe for (round_number, _), probe in probes.items() if round_number == key.row]
-
-    def dependencies(self, key: CaseKey) -> list[CaseKey]:
-        round_before = [key._replace(row=key.row - 1)] if key.row else []
-        return round_before + self._probes_in(key)
-
-    def later_cases(self, key: CaseKey) -> list[CaseKey]:
-        rounds = super().later_cases(key)
-        return rounds + [probe for later in rounds for probe in self._probes_in(later)]
-
     def inputs(self, key: CaseKey, results: StoredResults) -> RoundInputs:
         rounds = [self._read_round(key._replace(row=number), results) for number in range(key.row + 1)]
         n_probes = 1 + max(number for _, number in probes_of(self.context.layout, key.column))
-        return RoundInputs(refined_methods(self.context)[key.column], rounds, n_probes)
+        return RoundInputs(self.methods[key.column], rounds, n_probes)
 
     def _read_round(self, key: CaseKey, results: StoredResults) -> Round:
-        solved = [probe for probe in self._probes_in(key) if np.isfinite(results.number(probe, "probe_score"))]
-        probes = [_read_probe(probe, results) for probe in solved]
+        probes = [_read_probe(probe, results) for probe in self.solved_probes(key, results)]
         if key.row == 0:
             return Round(None, None, probes)
         before = key._replace(row=key.row - 1)
@@ -59,7 +45,7 @@ class ConcludeRound(ChoosePeriods[RoundInputs]):
     @staticmethod
     def solve(workspace: Workspace, inputs: RoundInputs) -> Results:
         if not any(one.probes for one in inputs.rounds):
-            raise CaseFailed(Status.SKIPPED, "None of its probes was solved.")
+            raise no_probe_solved()
         conclusion = conclude(workspace.aggregator, inputs.method, inputs.rounds, inputs.n_probes)
         last = inputs.rounds[-1]
         return {

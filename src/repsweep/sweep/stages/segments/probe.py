@@ -1,0 +1,91 @@
+"""A probe: solve one scenario on a round's segments, and see on the full series what they hide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repsweep.aggregation.methods import Segments
+from repsweep.errors import InputError
+from repsweep.model.base import TimelineOptions
+from repsweep.store.layout import Variable
+from repsweep.sweep.case import CaseKey
+from repsweep.sweep.coordinates import unpadded
+from repsweep.sweep.stages.base import Results, StoredResults
+from repsweep.sweep.stages.probing.design import find_design, operate_design
+from repsweep.sweep.stages.probing.probe import Probe, check_has_duals
+from repsweep.sweep.stages.segments.bounds import prove_bounds
+from repsweep.sweep.stages.segments.harm import N_TERMS, harm_terms
+from repsweep.sweep.stages.workspace import Workspace
+
+LENGTHS = "selection_lengths"
+"""The array with the segments that each round passes on."""
+
+
+@dataclass(frozen=True)
+class ProbeInputs:
+    """The method, its timeline's options, and the lengths of the round's segments."""
+
+    method: Segments
+    found_on: TimelineOptions
+    lengths: np.ndarray
+
+
+class ProbeSegments(Probe[Segments, ProbeInputs]):
+    """Its score is its proven gap with `max_gap`, and otherwise the share that its design costs more in operation."""
+
+    method = Segments
+
+    @classmethod
+    def place(cls) -> str:
+        return "[[aggregation]] segments"
+
+    def check_model(self) -> None:
+        methods, info = self.methods.values(), self.context.info
+        if any(method.guide == "prices" for method in methods):
+            check_has_duals(info)
+        if info.has_integers and any(method.max_gap for method in methods):
+            raise InputError("no gap is proven for a model with integer variables. Give n_segments, not max_gap.")
+
+    def results(self) -> tuple[dict[str, Variable], dict[str, int]]:
+        cost = Variable(unit=self.context.model.cost_unit)
+        arrays, sizes = {"probe_score": Variable(unit="1")}, {}
+        if any(method.max_gap for method in self.methods.values()):
+            arrays |= {"probe_lower_bound": cost, "probe_upper_bound": cost}
+        if any(method.guide == "prices" for method in self.methods.values()):
+            factor = Variable(("original_step", "probe_harm_term"), is_working=True)
+            arrays |= {"probe_cost": cost, "probe_marginal": factor, "probe_varying": factor}
+            n_steps = max(timeline.aggregator.inputs.n_steps for timeline in self.context.timelines.values())
+            sizes = {"original_step": n_steps, "probe_harm_term": N_TERMS}
+        return arrays, sizes
+
+    def inputs(self, key: CaseKey, results: StoredResults) -> ProbeInputs:
+        method, timeline = self.methods[key.column], self.context.timelines[self.timeline_of(key.column)]
+        before = self.dependencies(key)
+        lengths = unpadded(results.array(before[0], LENGTHS)) if before else method.first_lengths(timeline.aggregator)
+        return ProbeInputs(method, timeline.spec.row, lengths)
+
+    @staticmethod
+    def solve(workspace: Workspace, inputs: ProbeInputs) -> Results:
+        results: dict[str, float | np.ndarray] = {}
+        if inputs.method.guide == "prices":
+            results |= _operate(workspace, inputs)
+        if inputs.method.max_gap:
+            bounds = prove_bounds(workspace, inputs.lengths)
+            results |= {"probe_score": bounds.gap, "probe_lower_bound": bounds.lower, "probe_upper_bound": bounds.upper}
+        return results
+
+
+def _operate(workspace: Workspace, inputs: ProbeInputs) -> dict[str, float | np.ndarray]:
+    reduced = workspace.model_on(inputs.method.represent(workspace.aggregator, inputs.lengths))
+    design = find_design(workspace, reduced)
+    operation = operate_design(workspace, design, inputs.found_on)
+    lp = operation.model.constraints
+    terms = harm_terms(lp, operation.cost.vector, operation.x, operation.y, int(inputs.lengths.sum()))
+    scale = abs(operation.total) or 1.0
+    on_segments = design.cost @ design.x + reduced.cost(workspace.parameters).constant
+    return {
+        "probe_score": (operation.total - on_segments) / scale,
+        "probe_cost": operation.total,
+        "probe_marginal": terms.marginal / scale,
+        "probe_varying": terms.varying,
+    }
