@@ -62,5 +62,9 @@ def solve(inputs, scenarios=({},), solver="builtin", model="europe", **timeline)
         solution = engine.solve(cost)
         assert solution.x is not None, solution.message
         outputs = {name: v.cells if v.dims else v.cells[()] for name, v in instance.outputs(p, solution.x).items()}
-        cases.append(SimpleNamespace(cost=solution.objective + constant, x=solution.x, instance=instance, parameters=p, **outputs))
+        cases.append(
+            SimpleNamespace(
+                cost=solution.objective + constant, x=solution.x, instance=instance, parameters=p, **outputs
+            )
+        )
     return cases

@@ -129,8 +129,9 @@ def test_no_random_model_breaks_a_bound():
         try:
             lower, upper = bounds_of(model, random_lengths(rng))
         except CaseFailed as failure:
-            assert (failure.status, true) == (Status.INFEASIBLE, np.inf), (seed, troubles)
-            continue
+            if failure.status != Status.INFEASIBLE:
+                raise
+            lower = upper = np.inf
         assert -np.inf < lower <= true * (1 + 1e-6), (seed, troubles)
         assert upper >= true * (1 - 1e-6), (seed, troubles)
         n_enclosed += lower < 0.999 * true < upper < np.inf

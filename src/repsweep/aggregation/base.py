@@ -195,6 +195,10 @@ class Deferred(Options):
         """The number of scenarios that it solves in each round that it may have."""
         return []
 
+    def probes_in(self, round_number: int, picked: list[int]) -> list[int]:
+        """Return a round's share of the scenarios that were picked as probes."""
+        return picked[: self.probes_by_round[round_number]]
+
     @property
     def rounds(self) -> int:
         """The most rounds that may follow its first."""

@@ -30,7 +30,7 @@ from repsweep.aggregation.segments import segment_reduction
 from repsweep.aggregation.tsam import by_tsam
 from repsweep.errors import InputError
 
-_FIRST_PROBES = (3, 5)
+_FIRST_PROBES_OF_REFINED, _FIRST_PROBES_OF_SEGMENTS = (3, 5), (3, 6)
 """While the designs are still far off, a few probes are enough to find the way."""
 _STEPS_IN_FIRST_SEGMENTS = 12
 """With `max_gap`, the first round has this many steps in a segment, on average."""
@@ -39,8 +39,8 @@ _PROBES, _PROBES_FOR_BOUNDS = 9, 3
 """Where probes choose the segments, and where they only bound the cost."""
 
 
-def _few_at_first(n_probes: int, n_rounds: int) -> list[int]:
-    return [min(count, n_probes) for count in (*_FIRST_PROBES, *[n_probes] * n_rounds)][:n_rounds]
+def _few_at_first(first: tuple[int, ...], n_probes: int, n_rounds: int) -> list[int]:
+    return [min(count, n_probes) for count in (*first, *[n_probes] * n_rounds)][:n_rounds]
 
 
 class Ward(Clustering):
@@ -85,7 +85,7 @@ class Refined(DeferredClustering):
 
     @property
     def probes_by_round(self) -> list[int]:
-        return _few_at_first(self.n_probes, 1 + self.max_rounds)
+        return _few_at_first(_FIRST_PROBES_OF_REFINED, self.n_probes, 1 + self.max_rounds)
 
     def periods_of(self, aggregator: Aggregator, chosen: np.ndarray | None) -> np.ndarray:
         """Return each period's representative in a round: `chosen`, or Ward's in the first round."""
@@ -143,7 +143,12 @@ class Segments(Deferred):
         n_probes = self.n_probes or _PROBES
         if self.max_gap:
             return [n_probes] * (self.max_rounds or _GAP_ROUNDS)
-        return [*_few_at_first(n_probes, (self.max_rounds or _PRICE_ROUNDS) - 1), n_probes]
+        return [*_few_at_first(_FIRST_PROBES_OF_SEGMENTS, n_probes, (self.max_rounds or _PRICE_ROUNDS) - 1), n_probes]
+
+    def probes_in(self, round_number: int, picked: list[int]) -> list[int]:
+        """The second round takes those that the first left out: a probe's first design is too far off to rely on."""
+        count = self.probes_by_round[round_number]
+        return picked[-count:] if round_number == 1 else picked[:count]
 
     def reduce(self, aggregator: Aggregator) -> Reduction:
         n_steps = aggregator.inputs.n_steps

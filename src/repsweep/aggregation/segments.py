@@ -4,6 +4,7 @@ A choice of segments is passed around as `lengths`: the number of the series' st
 """
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,9 @@ import pandas as pd
 from repsweep.aggregation.reduction import Reduction
 from repsweep.data.calendar import step_starts
 from repsweep.data.inputs import Inputs
+
+WEIGHTINGS = ("objective", "stores", "generators")
+"""PyPSA's names for the hours that a step counts for: in the cost, in a store's level, and in sums of energy."""
 
 
 class MergeOrder:
@@ -91,20 +95,20 @@ def start_seconds(inputs: Inputs, lengths: np.ndarray) -> np.ndarray:
     return times[np.cumsum(lengths) - lengths].astype(float)
 
 
-def snapshot_table(lengths: np.ndarray, starts: np.ndarray, step_hours: float) -> pd.DataFrame:
+def snapshot_table(lengths: np.ndarray, starts: np.ndarray, weightings: Sequence[float]) -> pd.DataFrame:
     """Return segments in the form of PyPSA's snapshots.csv, with a row for each.
 
     Args:
         lengths: The steps in each segment.
         starts: As from `start_seconds`. Without dates, a snapshot is named by its first step.
-        step_hours: The length of a step of the series.
+        weightings: The hours that one step of the series counts for, in each of `WEIGHTINGS`.
 
-    >>> snapshot_table(np.array([3, 1]), np.full(2, np.nan), 2.0)
+    >>> snapshot_table(np.array([3, 1]), np.full(2, np.nan), [2.0, 2.0, 2.0])
        snapshot  objective  stores  generators  first_step  steps
     0         0        6.0     6.0         6.0           0      3
     1         3        2.0     2.0         2.0           3      1
     """
     first_steps = np.cumsum(lengths) - lengths
     snapshots = first_steps if np.isnan(starts).any() else starts.astype(np.int64).astype("M8[s]")
-    weightings = dict.fromkeys(("objective", "stores", "generators"), lengths * step_hours)
-    return pd.DataFrame({"snapshot": snapshots, **weightings, "first_step": first_steps, "steps": lengths})
+    hours = {name: lengths * per_step for name, per_step in zip(WEIGHTINGS, weightings, strict=True)}
+    return pd.DataFrame({"snapshot": snapshots, **hours, "first_step": first_steps, "steps": lengths})

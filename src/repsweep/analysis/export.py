@@ -96,8 +96,8 @@ def chosen_segments(results: xr.Dataset, selector: Selector) -> dict[str, pd.Dat
     is_chosen = (lengths[:, 0] > 0) & (results["period_map"].to_numpy()[:, 0] >= 0)
     for position in np.flatnonzero(matching(results, selector or {}) & is_chosen).tolist():
         count = int((lengths[position] > 0).sum())
-        step_hours = results["modelled_hours"].to_numpy()[position] / count
-        tables[names[position]] = snapshot_table(lengths[position, :count], starts[position, :count], step_hours)
+        weightings = results["segment_weighting"].to_numpy()[position]
+        tables[names[position]] = snapshot_table(lengths[position, :count], starts[position, :count], weightings)
     return tables
 
 

@@ -28,6 +28,7 @@ _BY_TIMELINE_ONLY = (
     "input_error",
     "segment_length",
     "segment_start",
+    "segment_weighting",
     "timeline_selection",
 )
 """Arrays that describe a timeline, and are neither results nor options."""

@@ -119,7 +119,7 @@ def _series_table(timeline: Timeline, index: pd.Index) -> pd.DataFrame:
 
 def _as_segments(inputs: Inputs, reduction: Reduction, offset: tzinfo | None, zone: tzinfo | None) -> Segmentation:
     assert reduction.lengths is not None
-    snapshots = snapshot_table(reduction.lengths, start_seconds(inputs, reduction.lengths), inputs.step_hours)
+    snapshots = snapshot_table(reduction.lengths, start_seconds(inputs, reduction.lengths), [inputs.step_hours] * 3)
     if inputs.start is not None:
         snapshots["snapshot"] = _starts(inputs, snapshots["first_step"].to_numpy(), offset, zone)
     return Segmentation(snapshots, _series_table(Timeline(inputs, reduction), pd.Index(snapshots["snapshot"])))

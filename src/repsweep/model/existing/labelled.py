@@ -38,6 +38,7 @@ class Clock:
         weights: For each step, the hours that it counts for in the cost.
         start: When the first step begins, if the steps are time stamps.
         irregularity: Why the steps cannot be merged or cut into periods. Empty if they can.
+        storage_hours: The hours that a step moves a store's level by, if the model says so apart from `step_hours`.
     """
 
     labels: Sequence[str]
@@ -45,6 +46,7 @@ class Clock:
     weights: np.ndarray
     start: datetime | None = None
     irregularity: str = ""
+    storage_hours: float | None = None
 
     def __len__(self) -> int:
         return len(self.labels)

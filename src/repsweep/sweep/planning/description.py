@@ -8,7 +8,8 @@ import numpy as np
 from repsweep.aggregation.methods import Segments
 from repsweep.aggregation.reduction import Reduction
 from repsweep.aggregation.segments import start_seconds
-from repsweep.data.inputs import Inputs
+from repsweep.data.inputs import HOURS_PER_YEAR, Inputs
+from repsweep.model.existing.inputs import BuiltInputs
 from repsweep.store.layout import Fixed, Layout
 from repsweep.sweep.context import PlannedTimeline
 from repsweep.sweep.coordinates import padded
@@ -35,6 +36,7 @@ _ARRAYS = {
     "modelled_hours": _Array("", np.nan),
     "segment_length": _Array("segment", -1),
     "segment_start": _Array("segment", np.nan, "seconds since 1970-01-01"),
+    "segment_weighting": _Array("weighting", np.nan, "h"),
 }
 
 
@@ -50,9 +52,20 @@ def _rows(timeline: PlannedTimeline) -> dict[str, np.ndarray]:
     }
     if isinstance(timeline.spec.options, Segments):
         assert reduction.lengths is not None
-        rows["segment_length"] = reduction.lengths
-        rows["segment_start"] = start_seconds(inputs, reduction.lengths)
+        rows |= _segment_rows(inputs, reduction.lengths)
     return rows
+
+
+def _segment_rows(inputs: Inputs, lengths: np.ndarray) -> dict[str, np.ndarray]:
+    """Return what it takes to write segments as PyPSA's snapshots. A user's own LP has its own times and weights."""
+    starts, share_of_year = start_seconds(inputs, lengths), HOURS_PER_YEAR / inputs.n_steps
+    weightings = [share_of_year, inputs.step_hours, share_of_year]
+    if isinstance(inputs, BuiltInputs):
+        clock, meaning = inputs.builds.base.structure.clock, inputs.builds.base.meaning
+        weightings = [clock.weights[0], clock.storage_hours or clock.step_hours, meaning.energy_weights[0]]
+        if clock.start is not None and not clock.irregularity:  # Whole days may be missing from its time stamps.
+            starts = np.array(clock.labels, "M8[s]")[np.cumsum(lengths) - lengths].astype(float)
+    return {"segment_length": lengths, "segment_start": starts, "segment_weighting": np.array(weightings, float)}
 
 
 def is_described(layout: Layout, position: int, timeline: PlannedTimeline) -> bool:

@@ -111,7 +111,7 @@ def network_clock(network: "pypsa.Network", snapshots: "pd.Index") -> Clock:
             weights = weights * network.investment_period_weightings["objective"][snapshots.get_level_values(0)].values
     elif uneven:
         irregularity = f"the snapshots are of uneven length or weight (snapshot_weightings.{uneven[0]})"
-    return replace(clock, weights=weights, irregularity=irregularity)
+    return replace(clock, weights=weights, irregularity=irregularity, storage_hours=float(duration))
 
 
 def limits_without_effect(network: "pypsa.Network") -> list[str]:

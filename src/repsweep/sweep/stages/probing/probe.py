@@ -112,8 +112,8 @@ class Probe(BySelection[Chooser, CaseInputs]):
         picked = pick_probes(self.context.ensemble, self.context.scenarios, max(method.probes_by_round))
         return {
             (round_number, number, selection): scenario
-            for round_number, count in enumerate(method.probes_by_round)
-            for number, scenario in enumerate(picked[:count])
+            for round_number in range(1 + method.rounds)
+            for number, scenario in enumerate(method.probes_in(round_number, picked))
         }
 
     def _warnings(self, scenarios: np.ndarray, n_scenarios: np.ndarray) -> list[str]:

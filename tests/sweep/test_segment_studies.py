@@ -3,19 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.existing import network_model
+from support.in_process import run_here
+from support.networks import random_network
 from support.studies import toy_study
 from support.systems import LOAD_DAY, SUNNY_DAY, one_region
 from typer.testing import CliRunner
 
-import repsweep
 from repsweep import InputError, Inputs, Study
 from repsweep.analysis import coverage
-from repsweep.analysis.export import write_csv, write_netcdf
+from repsweep.analysis.export import chosen_segments, write_csv, write_netcdf
 from repsweep.analysis.refinement import refinement_tables
 from repsweep.cli.app import app
 from repsweep.status import Status
-from repsweep.sweep.debug import Debugger, find_case
+from repsweep.sweep.debug import Debugger
 from repsweep.sweep.planning.case_graph import CaseGraph
+from repsweep.sweep.planning.case_lookup import find_case
 from repsweep.sweep.planning.plan import make_plan
 
 
@@ -87,16 +90,16 @@ def test_only_prices_need_a_model_that_can_lose_load(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning:pypsa")
-def test_a_run_proves_its_bounds_keeps_its_segments_and_exports_them(tmp_path, client, monkeypatch):
+def test_a_run_proves_its_bounds_keeps_its_segments_and_exports_them(tmp_path, monkeypatch):
     run = tmp_path / "run"
     counted = segments(n_segments=40, guide=["inputs", "prices"])
-    first = repsweep.run(study(counted), run, client=client)
+    first = run_here(study(counted), run)
 
     # The run grows by other kinds of selection, while this installation merges in another way.
     monkeypatch.setattr("repsweep.aggregation.aggregator.Aggregator.features", lambda *_: np.ones((192, 1)))
     gaps = segments(max_gap=0.002, guide="prices"), segments(max_gap=0.001, max_rounds=1)
     refined = {"method": "refined", "n_periods": 2, "max_rounds": 1}
-    results = repsweep.run(study(counted, *gaps, refined), run, client=client)
+    results = run_here(study(counted, *gaps, refined), run)
     np.testing.assert_array_equal(results.segment_length[:2, :40], first.segment_length[:2])
     np.testing.assert_array_equal(results.probe_solve_seconds[:6, :2], first.probe_solve_seconds)
     assert set(coverage.counts(results)) == {Status.OPTIMAL.label}
@@ -110,7 +113,8 @@ def test_a_run_proves_its_bounds_keeps_its_segments_and_exports_them(tmp_path, c
     assert by_prices < by_inputs
     assert to_gap <= 0.002
     assert 16 < results.modelled_hours.sel(max_gap=0.002) < 192
-    assert [note for note in coverage.notes(results) if "gap of" in note][0].startswith("The segments for a gap of 0.1 %")
+    (missed,) = [note for note in coverage.notes(results) if "gap of" in note]
+    assert missed.startswith("The segments for a gap of 0.1 % reached only")
 
     titles = [table.heading.split(",")[0] for table in refinement_tables(results)]
     assert titles == [
@@ -130,4 +134,20 @@ def test_a_run_proves_its_bounds_keeps_its_segments_and_exports_them(tmp_path, c
     (path.parent / "buses.csv").write_text("name\nhere\n")
     weightings = pytest.importorskip("pypsa").Network(path.parent).snapshot_weightings
     assert weightings.index.equals(pd.date_range("2021-03-01", periods=192, freq="h")[np.cumsum(lengths) - lengths])
-    assert (weightings.to_numpy() == lengths[:, None]).all()
+    np.testing.assert_allclose(weightings[["objective", "stores"]], np.outer(lengths, [8760 / 192, 1]))
+
+
+def test_a_network_with_ramps_losses_and_varying_prices_is_bounded_and_keeps_its_weightings(tmp_path):
+    pytest.importorskip("pypsa")
+    network = random_network(0, without=("delay", "set level"))
+    network.snapshot_weightings.loc[:, ["objective", "generators"]] = [3.0, 2.5]
+    network.global_constraints["constant"] *= 1.5
+    results = run_here(
+        Study({"model": network_model(network), "aggregation": segments(n_segments=24, guide="prices")}), tmp_path
+    )
+    true = results.cost.sel(method="benchmark").item()
+    assert 0.7 * true < results.cost_lower_bound.item() <= true <= results.cost_upper_bound.item() < 1.3 * true
+
+    (table,) = chosen_segments(results, None).values()
+    assert table["snapshot"].tolist() == network.snapshots[table["first_step"]].tolist()
+    assert table[["objective", "stores", "generators"]].sum().to_dict() == network.snapshot_weightings.sum().to_dict()
