@@ -15,9 +15,8 @@ from problems import problem
 
 from repsweep import Inputs, Series
 from repsweep.model.registry import ModelSource
-from repsweep.solver.builtin.backend import Builtin
 from repsweep.solver.builtin.iteration import iterate
-from repsweep.solver.problem import one_thread
+from repsweep.solver.builtin.optimiser import Optimiser
 from repsweep.solver.solve import prepare
 
 ITERATIONS = 12
@@ -45,9 +44,10 @@ def side_by_side(inputs: Inputs, copies: int) -> Inputs:
 def iteration_seconds(name: str, inputs: Inputs) -> float:
     """The median of the first iterations."""
     lp, costs = problem(name, inputs)
-    solver = Builtin(lp)
-    solver.solve(costs[0], 0, one_thread)  # It stops at once, with the iterate in place.
-    return float(np.median(np.diff([time.monotonic() for _ in islice(iterate(solver._newton), ITERATIONS)])))
+    solver = Optimiser(lp)
+    cost = solver.form.cost(solver.presolved.cost(costs[0]))
+    solver.newton.start(cost / abs(cost).mean(), solver.form.room)
+    return float(np.median(np.diff([time.monotonic() for _ in islice(iterate(solver.newton), ITERATIONS)])))
 
 
 def main() -> None:

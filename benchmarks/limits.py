@@ -58,7 +58,7 @@ def main() -> None:
         setattr(kernels, name, timed(name, getattr(kernels, name)))
     solver = Solver(lp, "builtin")
     solution = solver.solve(costs[len(costs) // 2])
-    newton = solver._backends["builtin"]._newton
+    newton = solver._backends["builtin"]._optimiser.newton
     packing = newton._packing
     pairs, factor, values = (array[0].nbytes for array in (newton._point.v, newton._factors, packing.matrix.values))
     traffic = {

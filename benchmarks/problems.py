@@ -12,6 +12,7 @@ from repsweep import Inputs, Timeline
 from repsweep.aggregation.methods import Ward
 from repsweep.aggregation.reduction import Reduction
 from repsweep.model.compiled import compile_model
+from repsweep.model.existing.reading.network import create_model, open_network, quiet_pypsa, read_network
 from repsweep.model.registry import ModelSource
 from repsweep.solver.problem import Constraints
 
@@ -22,12 +23,28 @@ GRID = [
 _SCENARIO = {"europe": {}, "eoles": {"formulation": "published"}, "energyscope": {"gwp_limit": 38_000.0}}
 
 
+def network_problem(name: str, n_snapshots: int | None = None) -> tuple[Constraints, np.ndarray]:
+    """Return the LP of the network $REPSWEEP_DATA/pypsa/NAME.nc, or of its first snapshots, weighted as the whole."""
+    network = open_network(Path(os.environ["REPSWEEP_DATA"]) / "pypsa" / f"{name}.nc")
+    with quiet_pypsa():
+        if n_snapshots is not None:
+            weight = len(network.snapshots) / n_snapshots
+            network.set_snapshots(network.snapshots[:n_snapshots])
+            network.snapshot_weightings[["objective", "generators"]] *= weight
+        create_model(network)
+        lp = read_network(network)
+    return lp.constraints, lp.cost
+
+
 def problem(name: str, inputs: Inputs | None = None) -> tuple[Constraints, list[np.ndarray]]:
-    """For a name such as `europe:25` or `eoles:hourly`: the constraints, and the costs of each scenario.
+    """Return the constraints, and the costs of each scenario, for a name such as `europe:25` or `pypsa:italy-5`.
 
     Europe on Ward's days has the 27 scenarios of the grid. All else has one.
     """
     model_name, size = name.split(":")
+    if model_name == "pypsa":
+        lp, cost = network_problem(size)
+        return lp, [cost]
     source = ModelSource.find(model_name, Path())
     model = source.load()
     inputs = inputs or source.read(model.data_sets[0], Path())

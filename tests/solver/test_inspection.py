@@ -30,12 +30,13 @@ def test_the_log_has_sizes_and_phases_and_at_debug_each_iteration(caplog):
     assert len(lines) == solution.iterations + 1
 
 
-def test_the_log_of_highs_reaches_the_logger_and_not_the_terminal(caplog, capfd):
+@pytest.mark.parametrize(("name", "words"), [("highs", "Model status"), ("gurobi", "Barrier solved")])
+def test_another_solvers_log_reaches_the_logger_and_not_the_terminal(caplog, capfd, name, words):
     lp, cost, _ = random_lp(0, n_steps=48)
     with caplog.at_level(logging.DEBUG, "repsweep"):
-        Solver(lp, "highs").solve(cost)
-    assert "Model status" in caplog.text
-    assert "Model status" not in capfd.readouterr().out
+        Solver(lp, name).solve(cost)
+    assert words in caplog.text
+    assert words not in capfd.readouterr().out
 
 
 def read_back(path):

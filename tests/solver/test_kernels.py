@@ -18,9 +18,11 @@ from repsweep.solver.builtin.border import Border
 from repsweep.solver.builtin.frontal import FrontalFactor
 from repsweep.solver.builtin.lanes import LANES, lanes, panels, zeros
 from repsweep.solver.builtin.newton import Newton
+from repsweep.solver.builtin.ordering import eliminate
 from repsweep.solver.builtin.packing import Factor, Packing
 from repsweep.solver.builtin.presolve import Presolved
 from repsweep.solver.builtin.standard_form import StandardForm
+from repsweep.solver.builtin.supernodes import Pattern
 from repsweep.solver.builtin.tiles import Scratch
 
 
@@ -39,10 +41,10 @@ def test_the_predictor_is_the_newton_step(seed):
     # At the start y = 0, and each product is 9 times its weight.
     a, n, capped = form.matrix.toarray(), len(c), np.flatnonzero(np.isfinite(form.upper))
     weight = np.ones(n)
-    weight[border.columns] = np.maximum(0.05 * border.reach[: border.n_columns], 1)
+    weight[border.columns] = np.maximum(0.05 * border.n_entries[: border.n_columns], 1)
     w = np.maximum(form.upper[capped] - 3, 3)
     s, t = 9 * weight / x, 9 * weight[capped] / w
-    u = np.eye(n)[capped] - form.slope[capped, None] * np.eye(n)[form.size[capped]]
+    u = np.eye(n)[capped] - form.slope[capped, None] * np.eye(n)[form.capacity[capped]]
     # A dx = b − A x;  U dx + dw = upper − U x − w;  A'dy + ds − U'dt = c − s + U't;  s dx + x ds = −x s;  likewise w.
     h = np.diag(s / x) + u.T @ ((t / w)[:, None] * u)
     rhs = np.concatenate([c - u.T @ (t / w * (form.upper[capped] - u @ x - w)), form.rhs - a @ x])
@@ -51,7 +53,7 @@ def test_the_predictor_is_the_newton_step(seed):
     assert newton.measure().objective == pytest.approx(
         c @ x + 3 * (packing.by_column(c).sum() - c[blocks.column_block >= 0].sum())
     )
-    newton.factorise()
+    newton.factorise(kernels.Regularisation(damping=0.0, pivot_floor=1e-12))
     newton.advance(newton.direction(kernels.Aim(kernels.PREDICT, 0.0, 0.0, 0.0)), 1.0, 1.0)
     assert newton.solution(*form.matrix.shape)[0] == pytest.approx(x + dx, rel=1e-4, abs=1e-4)
 
@@ -92,32 +94,62 @@ def test_tiles_give_the_cholesky_factor_and_the_schur_complement(n_rows):
     spread = sparse.random_array((m + width, 2 * m + width), density=0.1, rng=rng).toarray()
     matrix = spread @ spread.T + np.eye(m + width)
     factor = np.linalg.cholesky(matrix)
-    layout = Scratch(sparse.csr_array(np.tril(factor, -1)[:, :m].T != 0))
-    tiles, entries = layout.tiles(*[np.zeros(0)] * 3), np.nonzero(np.tril(matrix))
+    entries = np.nonzero(np.tril(matrix))
+    layout = Scratch(sparse.csr_array(np.tril(factor, -1)[:, :m].T != 0), *entries)
+    tiles = layout.tiles(*[np.zeros(0)] * 3)
     scratch, diagonal = zeros(tiles.size), zeros(m + 1)
     scratch[layout.position(*entries)] = matrix[entries][:, None]
 
-    _factorise(Factor(None, None, 0, 0, None, 0), tiles, diagonal, scratch)
+    shared, private = np.zeros((4, 4)), zeros(4, width)
+    _factorise(Factor(None, None, 0, 0, None, 0), tiles, diagonal, scratch, shared, private)
     row, column = np.nonzero(np.tril(factor, -1)[:, :m])
     assert scratch[layout.position(row, column), -1] == pytest.approx(factor[row, column])
     assert diagonal[:m, 0] == pytest.approx(1 / np.diag(factor)[:m])
     schur = factor[m:, m:] @ factor[m:, m:].T
-    assert np.tril(scratch[tiles.schur :, 0].reshape(width, width)) == pytest.approx(np.tril(schur))
+    assert np.tril(shared) == pytest.approx(LANES * np.tril(schur)[:4, :4])
+    assert np.tril(private[..., 0], 4) == pytest.approx(np.tril(schur)[4:])
 
 
 @njit
-def _factorise(f, tiles, k, scratch):
-    kernels._cholesky(f, tiles, lanes(k), scratch)
+def _factorise(f, tiles, k, scratch, shared, private):
+    kernels._cholesky(f, tiles, 1e-12, lanes(k), scratch)
+    kernels._schur_complement(tiles, scratch, shared, private)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_sparse_border_is_solved_as_numpy_solves_it(seed):
-    rng, size = np.random.default_rng(seed), 300
-    lower = np.tril(np.triu(rng.normal(size=(size, size)), -2), -1)
-    lower[-20:] = np.tril(rng.normal(size=(size, size)), -1)[-20:]
-    lower += np.diag(np.where(np.arange(size) % 3, 30.0, -30.0))
-    row, column, rhs = *np.nonzero(lower), rng.normal(size=size)
-    frontal = FrontalFactor(row, column, np.zeros(size, bool), np.zeros(size, bool))
-    assert 0 < frontal._pattern.n_head < size
-    expected = np.linalg.solve(lower + np.tril(lower, -1).T, rhs)
-    assert frontal.factorise(lower[row, column])(rhs) == pytest.approx(expected)
+@pytest.mark.parametrize("per_cut", [1, 3, 21])
+def test_a_sparse_border_is_solved_as_numpy_solves_it(per_cut):
+    """A ring of cuts that blocks join to each other and to 19 shared nodes, and a chain of single entries."""
+    rng, n_cuts = np.random.default_rng(per_cut), 420 // per_cut
+    cuts, chain, shared = np.arange(420).reshape(n_cuts, per_cut), np.arange(420, 500), np.arange(500, 519)
+    cliques, size = np.zeros((n_cuts, 519)), 519
+    single = np.zeros((size, size))
+    single[chain, chain - 1] = single[chain, rng.choice(shared, len(chain))] = 1
+    filled = single + single.T + np.eye(size)
+    for block in range(n_cuts):
+        cliques[block, cuts[block]] = cliques[block, cuts[block - 1]] = 1
+        nodes = np.append(np.flatnonzero(cliques[block]), shared)
+        filled[np.ix_(nodes, nodes)] = 1
+    lower = np.tril(filled * rng.normal(size=(size, size)), -1) + np.diag(np.where(np.arange(size) % 3, 60.0, -60.0))
+
+    first, last = np.arange(size) == 450, np.arange(size) == 460
+    factor = FrontalFactor(Pattern(sparse.csr_array(single + single.T), sparse.csr_array(cliques), shared, first, last))
+    assert 0 < factor.n_sparse < size
+    entries, rhs = np.nonzero(lower), rng.normal(size=size)
+    factor.add(factor.positions(*entries), lower[entries])
+    factor.factorise(scale=rng.uniform(0.5, 2, size))
+    assert factor.solve(rhs) == pytest.approx(np.linalg.solve(lower + np.tril(lower, -1).T, rhs))
+
+
+@pytest.mark.parametrize("size", [1, 9, 150])
+def test_the_ordering_reduces_the_fill_and_predicts_it(size):
+    rng, n_nodes = np.random.default_rng(size), size + 5
+    spread = sparse.random_array((n_nodes, n_nodes), density=2 / n_nodes, rng=rng).toarray()
+    matrix = spread @ spread.T + np.eye(n_nodes)
+    order, fill = eliminate(sparse.csr_array(matrix != 0), size)
+
+    def true_fill(order):
+        nodes = np.append(order, np.arange(size, n_nodes))
+        return (np.tril(np.linalg.cholesky(matrix[np.ix_(nodes, nodes)]), -1) != 0).T[:size][:, np.argsort(nodes)]
+
+    np.testing.assert_array_equal(fill.toarray()[order], true_fill(order))
+    assert fill.nnz <= true_fill(np.arange(size)).sum()

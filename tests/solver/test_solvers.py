@@ -73,7 +73,7 @@ def test_an_answer_does_not_depend_on_earlier_solves_or_on_threads(monkeypatch):
     used.solve(cost * np.nan)
     used.solve(2 * cost)
     np.testing.assert_array_equal(used.solve(cost).x, fresh.x)
-    assert len(used._backends["builtin"]._newton._groups) > 1
+    assert len(used._backends["builtin"]._optimiser.newton._groups) > 1
     np.testing.assert_array_equal(used.solve(cost, threads=cycle([1, 3, 2]).__next__).x, fresh.x)
 
 

@@ -95,7 +95,7 @@ def warm_up() -> None:
 
 
 class Gurobi:
-    """Solves with Gurobi. Crossover is off, so that a flat optimum gives the middle of its face, as with the others.
+    """Solves with Gurobi. Crossover is off, as for the other solvers.
 
     Args:
         start: A value for each column, from which a problem with integers may start.
@@ -138,6 +138,8 @@ class Gurobi:
             if rows.any()
         ]
         settings = {"Threads": threads(), "BarConvTol": TOLERANCE, "MIPGap": TOLERANCE}
+        if logger.isEnabledFor(logging.DEBUG):
+            settings = {"LogToConsole": 0, "OutputFlag": 1, **settings}
         if not has_integers:
             settings |= {"Method": 2, "Crossover": 0}
         for name, value in settings.items():
@@ -171,6 +173,12 @@ class Gurobi:
         return f"Gurobi failed with error {error.errno}: {error}"
 
 
+def _log_message(model: gurobipy.Model, where: int) -> None:
+    """Pass a line of Gurobi's log on to ours."""
+    if where == _GRB.Callback.MESSAGE:
+        logger.debug("%s", str(model.cbGet(_GRB.Callback.MSG_STRING)).rstrip())
+
+
 def _optimise(model: gurobipy.Model, deadline: float) -> int:
     """Solve a model, again with safer settings if it has numerical trouble, and return Gurobi's status."""
     for settings in _RETRY_SETTINGS:
@@ -178,7 +186,7 @@ def _optimise(model: gurobipy.Model, deadline: float) -> int:
             model.setParam(name, value)
         model.setParam("TimeLimit", min(max(deadline - time.monotonic(), 0.0), _GRB.INFINITY))
         model.reset()
-        model.optimize()
+        model.optimize(_log_message if logger.isEnabledFor(logging.DEBUG) else None)
         if model.Status not in (_GRB.NUMERIC, _GRB.SUBOPTIMAL):
             break
     return model.Status

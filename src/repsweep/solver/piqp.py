@@ -19,7 +19,11 @@ SETTINGS["max_iter"] = 1000
 
 
 class Piqp:
-    """PIQP has no clock and cannot be interrupted, so in a sweep its process is ended at the time limit."""
+    """PIQP, set up for one set of constraints.
+
+    It has no clock and cannot be interrupted, so in a sweep its process is ended at the time limit. It can print its
+    iterations only to the terminal, so they do not reach the log.
+    """
 
     def __init__(self, constraints: Constraints) -> None:
         if constraints.integer.size:

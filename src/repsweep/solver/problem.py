@@ -20,12 +20,12 @@ TOLERANCE = 1e-8
 
 
 def one_thread() -> int:
-    """The default."""
+    """Allow one thread. This is the default `Threads`."""
     return 1
 
 
 class Labels(NamedTuple):
-    """Where rows or columns lie in time. They guide the built-in solver, and never change an answer.
+    """Where rows or columns lie in time. They guide the built-in solver, and cannot change the optimal cost.
 
     Attributes:
         step: The time step, from 0, or -1 for what belongs to no step.
@@ -37,15 +37,15 @@ class Labels(NamedTuple):
 
     @classmethod
     def none(cls, count: int) -> "Labels":
-        """Labels that say nothing."""
+        """Return labels that give no row or column a step."""
         return cls(np.full(count, -1), np.zeros(count, int))
 
     def take(self, index: np.ndarray) -> "Labels":
-        """The labels of some rows or columns."""
+        """Return the labels of some rows or columns."""
         return Labels(self.step[index], self.kind[index])
 
     def joined(self, other: "Labels") -> "Labels":
-        """These labels and then the others, with no kind in common."""
+        """Return these labels and then the others, with no kind in common."""
         kind = other.kind + self.kind.max(initial=0) + 1
         return Labels(np.concatenate([self.step, other.step]), np.concatenate([self.kind, kind]))
 
@@ -55,6 +55,10 @@ class Constraints:
     """row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper. An absent bound is infinite.
 
     The costs are kept apart, as many scenarios share everything here, and its analysis.
+
+    Attributes:
+        rows, columns: Their labels.
+        integer: The indices of the columns that must be whole numbers.
     """
 
     matrix: sparse.csr_array
@@ -67,7 +71,7 @@ class Constraints:
     integer: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     def with_slacks(self, rows: np.ndarray, entries: np.ndarray) -> "Constraints":
-        """These constraints with one more non-negative column for each of some rows."""
+        """Return these constraints with a new non-negative column for each of `rows`, with that entry in it."""
         count = len(rows)
         slacks = sparse.csr_array((entries, (rows, np.arange(count))), (len(self.row_lower), count))
         return replace(
@@ -99,8 +103,8 @@ class Constraints:
 class Answer:
     """What a solver claims, before it is checked.
 
-    `y` has a price for each row, positive where the lower bound binds, so that reduced costs are c − A'y.
-    With integer variables there are no prices, and `bound` is the proven lower bound on the cost.
+    `y` has a dual for each row, positive where the lower bound binds, so that reduced costs are c − A'y.
+    With integer variables there are no duals, and `bound` is the proven lower bound on the cost.
     """
 
     status: Status
@@ -119,7 +123,11 @@ class Backend(Protocol):
 
 
 class SolverUnavailable(RepsweepError):
-    """A solver is not installed, not licensed, or not made for this problem."""
+    """A solver is not installed, not licensed, or not made for this problem.
+
+    Attributes:
+        for_every_problem: Whether other cases would fail in the same way, so that the run should stop.
+    """
 
     def __init__(self, message: str, for_every_problem: bool = False) -> None:
         super().__init__(message)

@@ -22,9 +22,6 @@ _BACKENDS = {
     "highs": ("repsweep.solver.highs", "Highs"),
     "gurobi": ("repsweep.solver.gurobi", "Gurobi"),
 }
-_GENERAL_SECONDS_PER_ENTRY = 4e-7
-"""An iteration of PIQP, for each entry of the matrix, on the same scale as the built-in solver's forecast."""
-_NEGLIGIBLE_SECONDS = 0.005
 _LARGEST_FOR_PIQP = 1_000_000
 """Entries. On the two million of Europe's hourly year PIQP 0.7 crashes, which would end all falling back."""
 
@@ -38,13 +35,15 @@ _VERDICTS = {
 
 @dataclass(frozen=True)
 class Solution:
-    """A checked outcome. It has numbers only if its status is optimal.
+    """The checked outcome of a solve. It has numbers only if its status is optimal.
 
     Attributes:
-        solver: The solver that had the last word.
+        solver: The last solver that was tried.
         seconds: Wall time of this call, all solvers and checks included.
         setup_seconds: The part of it that further solves on the same constraints will not need.
         message: Why there is no optimum, and what any solver before the last one reported.
+        x, y: A value for each column and a dual for each row. There are no duals with integer variables.
+        gap: The relative distance between the objective and its proven lower bound.
     """
 
     status: Status
@@ -60,7 +59,7 @@ class Solution:
 
 
 def prepare(name: SolverName) -> None:
-    """Do what a process needs only once, so that it counts against no case's time.
+    """Load a solver, with its kernels or its licence, so that this counts against no case's time.
 
     Raises:
         SolverUnavailable: The solver is not installed or not licensed.
@@ -71,11 +70,19 @@ def prepare(name: SolverName) -> None:
 
 
 def search(constraints: Constraints, cost: np.ndarray, start: np.ndarray, name: str, deadline: float) -> Answer:
-    """Improve on a feasible point with integer variables. At the deadline, the best point and bound so far count."""
+    """Improve on a feasible point by branch and bound. At the deadline, return the best point and bound so far.
+
+    Args:
+        start: The feasible point.
+        name: "highs" or "gurobi".
+        deadline: By `time.monotonic`.
+    """
     module, attribute = _BACKENDS[name]
     answer = getattr(import_module(module), attribute)(constraints, start).solve(cost, deadline, one_thread)
     ended_well = answer.status in (Status.OPTIMAL, Status.TIME_LIMIT) and answer.x is not None
-    return answer if ended_well and Checker(constraints).primal_error(answer.x) <= ACCEPTED else Answer(answer.status)
+    if ended_well and Checker(constraints).primal_error(answer.x) <= ACCEPTED:
+        return answer
+    return Answer(answer.status)
 
 
 class Solver:
@@ -93,6 +100,11 @@ class Solver:
     def solve(self, cost: np.ndarray, time_limit: float = np.inf, threads: Threads = one_thread) -> Solution:
         """Minimise cost · x.
 
+        Args:
+            cost: One for each column.
+            time_limit: Seconds of wall time for this call, set-up and all solvers together.
+            threads: Says, at any moment, how many threads the solver may use.
+
         Raises:
             SolverUnavailable: The named solver is not installed, not licensed or cannot take the problem.
         """
@@ -103,7 +115,7 @@ class Solver:
             logger.info("Trying the solver %s", name)
             backend = self._backend(name)
             with self._blas.limit(limits=1):
-                answer, gap = self._judge(cost, backend.solve(cost, start + time_limit, threads))
+                answer, gap = self._checked(cost, backend.solve(cost, start + time_limit, threads))
             logger.info(
                 "The solver %s ended as %s after %d iterations, at %.2f s. %s",
                 *(name, answer.status.name.lower(), answer.iterations, time.monotonic() - start, answer.message),
@@ -122,6 +134,7 @@ class Solver:
         return replace(solution, x=answer.x, y=answer.y, objective=float(cost @ answer.x), gap=gap)
 
     def _backend(self, name: str) -> Backend:
+        """Return a solver that is set up for these constraints. It is imported only now, as that takes time."""
         if name not in self._backends:
             start = time.monotonic()
             module, attribute = _BACKENDS[name]
@@ -131,6 +144,7 @@ class Solver:
         return self._backends[name]
 
     def _candidates(self) -> Iterator[str]:
+        """Yield the names of the solvers to try, in order."""
         if self._name != "auto":
             yield self._name
             return
@@ -144,13 +158,13 @@ class Solver:
     @cached_property
     def _builtin_is_fastest(self) -> bool:
         try:
-            forecast = self._backend("builtin").iteration_seconds  # type: ignore[attr-defined]
-        except SolverUnavailable:
+            return self._backend("builtin").suits_problem  # type: ignore[attr-defined]
+        except SolverUnavailable as error:
+            logger.info("Passing over the solver builtin: %s", error)
             return False
-        return forecast <= max(_GENERAL_SECONDS_PER_ENTRY * self.constraints.matrix.nnz, _NEGLIGIBLE_SECONDS)
 
-    def _judge(self, cost: np.ndarray, answer: Answer) -> tuple[Answer, float]:
-        """The answer and its gap, or a numerical failure if it does not hold on the original problem."""
+    def _checked(self, cost: np.ndarray, answer: Answer) -> tuple[Answer, float]:
+        """Return the answer and its gap, or a numerical failure if it does not hold on the original problem."""
 
         def rejected(reason: str) -> tuple[Answer, float]:
             return Answer(Status.NUMERICAL, iterations=answer.iterations, message=reason), np.nan

@@ -1,5 +1,6 @@
 """An interior-point method for long chains of time steps that share a few variables and rows.
 
-presolve → standard_form → blocks → ordering → packing     once for each matrix
-iteration → newton → kernels, border                       for each cost vector
+backend → screening → optimiser                           which problems are solved, and when to stop
+presolve → standard_form → blocks → packing → border      once for each matrix
+iteration → newton → kernels, frontal                     for each cost vector
 """

@@ -1,22 +1,16 @@
 """Cut the chain of steps into blocks that all fit one pattern, and find the border that joins them.
 
 A column belongs to the block of its step. So does a row, unless it reaches into another block. What
-belongs to no block is the *border*: sizes, yearly limits, and the rows that were cut through. Each row
+belongs to no block is the *border*: capacities, yearly limits, and the rows that were cut through. Each row
 and column gets a *slot* in the common pattern, by its kind and its step's place in the block. A block
 that lacks a slot is later given a harmless stand-in there.
 """
 
 import numpy as np
 
-from repsweep.solver.builtin.lanes import LANES
+from repsweep.solver.builtin.cutting import cut
+from repsweep.solver.builtin.keys import distinct, numbered
 from repsweep.solver.builtin.standard_form import StandardForm
-
-_SHORTEST = 16
-"""Steps. Blocks much shorter than this spend their time on the border."""
-_DAY = 24
-"""Steps. Many short pieces are whole days long, so that zeros such as the night's fall in the same slots."""
-_ORDERING, _FRONTS = 15_000, 5e7
-"""An iteration's share of ordering one row of the pattern, and of a sparse border's overhead."""
 
 
 class Blocks:
@@ -31,7 +25,7 @@ class Blocks:
         border_columns, border_rows: Those of no block. In this order they are the border's *items*.
         item: For each block and border slot, the item, or -1.
         n_shared: The first border slots, which mean the same item in every block.
-        size_slot: For each column, the slot of the size that bounds it, or -1.
+        capacity_slot: For each column, the slot of the capacity that bounds it, or -1.
         entries: Block, row or border slot, column slot and value of each entry of a block's column.
         couplings: Block, row slot, border slot and value of each entry of a border column in a block's row.
     """
@@ -39,7 +33,7 @@ class Blocks:
     def __init__(self, form: StandardForm) -> None:
         matrix = form.matrix.tocoo()
         row, column, value = matrix.row.astype(int), matrix.col.astype(int), matrix.data
-        block_of, offset_of = _cut(form, row, column)
+        block_of, offset_of = cut(form, row, column)
         self.count = int(block_of.max()) + 1
         self.column_block, self.row_block = block_of[form.columns.step], block_of[form.rows.step]
         block = self.column_block[column]
@@ -48,26 +42,27 @@ class Blocks:
         self.border_rows = np.flatnonzero(self.row_block < 0)
         self.row_slot, self.n_rows = _slots(self.row_block, offset_of[form.rows.step], form.rows.kind)
 
-        # A block meets the border in three ways.
+        # A block meets the border in three ways: its columns enter border rows (outward), border columns enter its
+        # rows (inward), and capacities bound its columns (capped). Each meeting has a block, an item and a kind.
         column_item = np.cumsum(self.column_block < 0) - 1
         row_item = np.cumsum(self.row_block < 0) - 1 + len(self.border_columns)
         outward = np.flatnonzero((block >= 0) & (self.row_block[row] < 0))
         inward = np.flatnonzero((block < 0) & (self.row_block[row] >= 0))
-        capped = np.flatnonzero(form.size >= 0)
+        capped = np.flatnonzero(form.capacity >= 0)
         meetings = (
             (block[outward], row_item[row[outward]], 3 * form.columns.kind[column[outward]]),
             (self.row_block[row[inward]], column_item[column[inward]], 3 * form.rows.kind[row[inward]] + 1),
-            (self.column_block[capped], column_item[form.size[capped]], 3 * form.columns.kind[capped] + 2),
+            (self.column_block[capped], column_item[form.capacity[capped]], 3 * form.columns.kind[capped] + 2),
         )
         places = form.columns.step[column[outward]], form.rows.step[row[inward]], form.columns.step[capped]
         met_block, met_item, met_kind = map(np.concatenate, zip(*meetings, strict=True))
         met = self._border_slots(met_block, met_item, met_kind, np.concatenate(places))
-        outward_slot, inward_slot, size_slot = np.split(self.n_rows + met, np.cumsum([len(outward), len(inward)]))
+        outward_slot, inward_slot, capacity_slot = np.split(self.n_rows + met, np.cumsum([len(outward), len(inward)]))
 
-        self.size_slot = np.full(len(form.size), -1)
-        self.size_slot[capped] = size_slot
+        self.capacity_slot = np.full(len(form.capacity), -1)
+        self.capacity_slot[capped] = capacity_slot
         unbounded = np.isinf(form.upper)
-        keys = unbounded, offset_of[form.columns.step], form.columns.kind, self.size_slot
+        keys = unbounded, offset_of[form.columns.step], form.columns.kind, self.capacity_slot
         self.column_slot, self.n_columns = _slots(self.column_block, *keys)
         self.n_bounded = int(self.column_slot[~unbounded].max(initial=-1)) + 1
 
@@ -84,7 +79,7 @@ class Blocks:
         the same part in other blocks, so the pattern stays narrow however many there are.
         """
         n_items = len(self.border_columns) + len(self.border_rows)
-        pairs, pair = np.unique(block * n_items + item, return_inverse=True)
+        pairs, pair = numbered(block * n_items + item)
         pair_block, pair_item = np.divmod(pairs, max(n_items, 1))
         first = np.full(len(pairs), np.iinfo(int).max)
         n_steps = step.max(initial=0) + 1
@@ -102,68 +97,29 @@ class Blocks:
 
 
 def _slots(block: np.ndarray, *keys: np.ndarray) -> tuple[np.ndarray, int]:
-    """Number the distinct keys in rising order. Equal keys in one block get a number each."""
+    """Number the distinct keys in rising order. Equal keys in one block get a number each.
+
+    Returns:
+        The number of each line, or -1 where it has no block, and how many numbers there are.
+    """
     inside = np.flatnonzero(block >= 0)
     slot = np.full(len(block), -1)
     if not inside.size:
         return slot, 0
     digits = [key[inside].astype(int) + 1 for key in keys]
-    code = np.unique(np.ravel_multi_index(digits, [d.max() + 1 for d in digits]), return_inverse=True)[1]
-    joint = block[inside] * (code.max() + 1) + code
+    code = numbered(np.ravel_multi_index(digits, [digit.max() + 1 for digit in digits]))[1]
+    n_codes = code.max() + 1
+
+    # `repeat` counts the earlier lines with the same code in the same block.
+    joint = block[inside] * n_codes + code
+    if len(distinct(joint)) == len(joint):
+        slot[inside] = code
+        return slot, int(n_codes)
     order = np.argsort(joint, kind="stable")
     position = np.arange(len(order))
     repeat = np.empty(len(order), int)
     repeat[order] = position - np.maximum.accumulate(np.where(np.diff(joint[order], prepend=-1), position, 0))
-    copies = np.zeros(code.max() + 1, int)
+    copies = np.zeros(n_codes, int)
     np.maximum.at(copies, code, repeat + 1)
     slot[inside] = (np.cumsum(copies) - copies)[code] + repeat
     return slot, int(copies.sum())
-
-
-def _cut(form: StandardForm, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The block of each step and its place in it. Both end with a -1, for the step -1."""
-    row_step, step = form.rows.step, form.columns.step[column]
-    n_steps = int(max(row_step.max(initial=-1), form.columns.step.max(initial=-1))) + 1
-    if n_steps == 0:
-        return np.array([-1]), np.array([-1])
-    timed = (step >= 0) & (row_step[row] >= 0)
-    first, last = row_step.copy(), row_step.copy()
-    np.minimum.at(first, row[timed], step[timed])
-    np.maximum.at(last, row[timed], step[timed])
-    spans = last > first
-    crossing = np.cumsum(np.bincount(first[spans], minlength=n_steps) - np.bincount(last[spans], minlength=n_steps))
-
-    # Periods end where no row crosses. Short ones are joined, and long ones cut into equal pieces.
-    starts = [0]
-    for end in (np.flatnonzero(crossing == 0) + 1).tolist():
-        if end - starts[-1] >= _SHORTEST or end == n_steps:
-            starts.append(end)
-    lengths = np.diff(starts)
-    length = _piece_length(lengths, form, links=spans.sum() / n_steps)
-    within = np.arange(n_steps) - np.repeat(starts[:-1], lengths)
-    offset = within % length
-    return np.append(np.cumsum(offset == 0) - 1, -1), np.append(offset, -1)
-
-
-def _piece_length(lengths: np.ndarray, form: StandardForm, links: float) -> int:
-    """The block length with the least predicted work for an iteration, in multiplications.
-
-    More pieces fill the lanes better and stay in cache, but each cut sends `links` rows to the border.
-    """
-    rows = (form.rows.step >= 0).sum() / lengths.sum()
-    border = (form.columns.step < 0).sum() + (form.rows.step < 0).sum()
-    width = min(border, 500)
-    front = width + 2 * links
-    per_step = 500 * (form.columns.step >= 0).sum() / lengths.sum() + rows * front**2 / 3
-
-    def work(length: int) -> float:
-        pieces = -(-lengths // length)
-        padded = -(-pieces.sum() // LANES) * LANES
-        spilled = 1 + 0.25 * np.log2(1 + length * rows * front * LANES / 1e5)
-        cut = links * pieces[pieces > 1].sum()
-        joining = min((width + cut) ** 3, width**3 + cut * front * (5 * front + 500) + _FRONTS)
-        return padded * length * per_step * spilled + joining + _ORDERING * length * rows
-
-    longest = int(lengths.max())
-    equal = {-(-longest // pieces) for pieces in range(1, min(longest, 40) + 1)}
-    return min(equal.union(range(_DAY, min(longest, 50 * _DAY), _DAY)), key=work)

@@ -60,7 +60,8 @@ def _fingerprint() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {processor} {CPU_FEATURES}".encode())
     for path in sorted(Path(__file__).parent.glob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"@helper" in source or b"(NamedTuple)" in source:
+        # Kernels also depend on the layout of the tuples that packing.py defines.
+        if b"@kernel" in source or b"@helper" in source or path.name == "packing.py":
             digest.update(source)
     return digest.hexdigest()[:16]
 

@@ -1,216 +1,252 @@
-"""Factor a large border: a sparse head by L D L', and what that leaves as one dense matrix.
-
-Storage that carries through the year gives the border long chains, which are cheap while they are sparse, and
-a core in which everything meets, which BLAS factors twenty times faster than a sparse code would.
-"""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""Factor the border as L D L', supernode by supernode, and its core as one dense matrix with pivoting."""
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
 from repsweep.solver.builtin.compiling import helper, kernel
 from repsweep.solver.builtin.kernels import PIVOT_SHARE, TINY
-from repsweep.solver.builtin.lanes import Vec, plain
+from repsweep.solver.builtin.lanes import (
+    LANES,
+    Pointer,
+    every_lane,
+    indices,
+    lane_sum,
+    lanes_from,
+    pairs_from,
+    plain,
+    zero_pair,
+)
+from repsweep.solver.builtin.supernodes import Pattern, Supernodes, analyse
 
-Solve = Callable[[np.ndarray], np.ndarray]
-_SPARSE_SECONDS, _DENSE_SECONDS = 1e-9, 6e-11
-"""For one multiplication."""
-_DENSE_SECONDS_PER_ENTRY = 6e-9
-
-
-def dense_factor(matrix: np.ndarray) -> Solve:
-    """Factor a symmetric matrix in Fortran order, with pivoting, from its lower triangle, which is overwritten."""
-    factors, pivots, _ = lapack.dsytrf(matrix, lower=True, lwork=64 * len(matrix), overwrite_a=True)
-    return lambda rhs: lapack.dsytrs(factors, pivots, rhs, lower=True)[0]
-
-
-def _dense_seconds(size: np.ndarray | int) -> np.ndarray | float:
-    """A forecast for `dense_factor` and an iteration's solves with it."""
-    return _DENSE_SECONDS * size**3.0 / 6 + _DENSE_SECONDS_PER_ENTRY * size**2.0
-
-
-class _Pattern(NamedTuple):
-    """The lower triangle A by rows, and the head's columns of L both by rows and by columns."""
-
-    n_head: int
-    a_start: np.ndarray
-    a_column: np.ndarray
-    row_start: np.ndarray
-    row_column: np.ndarray
-    column_start: np.ndarray
-    column_row: np.ndarray
-    run_start: np.ndarray  # by column: from where its rows follow one another without a gap
+NOWHERE = np.iinfo(np.uint32).max
+"""The position of an entry that is not stored."""
+_STRIP = LANES
+"""Columns that are updated together, so that each entry of L that is loaded serves several."""
+_OVERRUN = 2 * LANES
+"""Vector loops may run this far past the end of a column. What they compute there is not used."""
 
 
 class FrontalFactor:
-    """For one pattern of a quasi-definite matrix.
+    """The factorisation of symmetric quasi-definite matrices of one pattern.
 
-    Without pivoting, a row is safe to eliminate only once it has a diagonal. So the `first` nodes, columns
-    whose own diagonal is all they have, go first, and the `last`, rows that would still have none, go into the
-    dense part. The others are ordered by minimum degree.
+    Attributes:
+        values: The lower triangle, to be filled before each `factorise`, which overwrites it with the factor.
+        diagonal: The position in `values` of each node's diagonal.
+        n_sparse: The number of nodes that are eliminated before the core.
+        multiplications: The work of one factorisation.
     """
 
-    def __init__(self, row: np.ndarray, column: np.ndarray, first: np.ndarray, last: np.ndarray) -> None:
-        size = len(first)
-        self._order = _order(row, column, first, last)
-        rank = np.argsort(self._order)
-        high, low = np.maximum(rank[row], rank[column]), np.minimum(rank[row], rank[column])
-        self._entry = np.lexsort((low, high))
-        start, columns = np.searchsorted(high[self._entry], np.arange(size + 1)), low[self._entry]
+    def __init__(self, pattern: Pattern) -> None:
+        self._order, self._layout = analyse(pattern)
+        size = len(self._order)
+        self._rank = indices(np.append(np.argsort(self._order), NOWHERE))
+        self.n_sparse = int(self._layout.column_start[-2])
+        self.values = np.zeros(int(self._layout.value_start[-1]) + _OVERRUN)
+        self.diagonal = self.positions(np.arange(size), np.arange(size))
+        width, height = (np.diff(start).astype(float) for start in (self._layout.column_start, self._layout.row_start))
+        self.multiplications = float((height**3 - (height - width) ** 3).sum() / 6)
+        tallest = int(height.max())
+        self._pivots = np.zeros(self.n_sparse)
+        self._update, self._weights = np.zeros((_STRIP, tallest + _OVERRUN)), np.zeros(_STRIP * tallest)
+        self._relative = np.zeros(tallest, np.uint32)
 
-        def walk(n_head: int, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            counts, row_start = np.zeros(size, int), np.zeros(size + 1, int)
-            _find_fill(n_head, start, columns, np.full(size, -1), np.full(size, -1), counts, row_start, found)
-            return counts, row_start
+    def positions(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Return where the entries between nodes a and b lie in `values`. One past the last node gives NOWHERE."""
+        a, b = (indices(ranks) for ranks in np.broadcast_arrays(self._rank[a], self._rank[b]))
+        found = np.empty(a.shape, np.uint32)
+        _locate(self._layout, a.ravel(), b.ravel(), found.ravel())
+        return found
 
-        counts = walk(size, np.zeros(0, np.int32))[0].astype(float)
-        seconds = np.cumsum(np.append(0, _SPARSE_SECONDS * counts**2 / 2)) + _dense_seconds(np.arange(size, -1, -1))
-        n_head = int(np.argmin(seconds[: min(size - last.sum(), size - 1) + 1]))
-        found = np.empty(int(counts[:n_head].sum()), np.int32)
-        by_row = sparse.csr_array((np.ones(len(found), bool), found, walk(n_head, found)[1]), (size, max(n_head, 1)))
-        by_row.sort_indices()
-        by_column = by_row.tocsc()
-        parts = start, columns, by_row.indptr, by_row.indices, by_column.indptr, by_column.indices, _runs(by_column)
-        self._pattern = _Pattern(n_head, *(np.ascontiguousarray(part, np.uint32) for part in parts))
-        self._l, self._inverse, self._work = np.zeros(len(found)), np.zeros(size), np.zeros(size)
+    def add(self, positions: np.ndarray, entries: np.ndarray) -> None:
+        """Add entries to the matrix."""
+        _add(self.values, positions.ravel(), entries.ravel())
 
-    def factorise(self, values: np.ndarray) -> Solve:
-        """Take the entries of the lower triangle, in the pattern's order."""
-        pattern, order, n_head = self._pattern, self._order, self._pattern.n_head
-        core = np.zeros((len(order) - n_head,) * 2, order="F")
-        _eliminate(
-            pattern, values[self._entry], self._l, self._inverse, self._work, pattern.column_start.copy(), core.T
-        )
-        solve_core = dense_factor(core)
+    def factorise(self, scale: np.ndarray) -> None:
+        """Factor the matrix. `scale` has a factor for each node that brings its diagonal near 1, for the pivoting."""
+        self._pivots[:] = self.values[self.diagonal[self._order[: self.n_sparse]]]
+        _eliminate(self._layout, self.values, self._pivots, self._update, self._weights, self._relative)
+        self._core_scale = scale[self._order[self.n_sparse :]]
+        size = len(self._core_scale)
+        core = self.values[self._layout.value_start[-2] : self._layout.value_start[-1]].reshape(size, size)
+        core *= self._core_scale
+        core *= self._core_scale[:, None]
+        self._core = lapack.dsytrf(core.T, lower=True, lwork=64 * size, overwrite_a=True)[:2]
 
-        def solve(rhs: np.ndarray) -> np.ndarray:
-            x, solved = rhs[order], np.empty(len(order))
-            _forward(pattern, self._l, self._inverse, x)
-            x[n_head:] = solve_core(x[n_head:])
-            _backward(pattern, self._l, x)
-            solved[order] = x
-            return solved
-
-        return solve
-
-
-def _runs(by_column: sparse.csc_array) -> np.ndarray:
-    after_gap = np.flatnonzero(np.diff(by_column.indices, prepend=-2) != 1)
-    last = np.append(0, after_gap)[np.searchsorted(after_gap, by_column.indptr[1:])]
-    return np.maximum(last, by_column.indptr[:-1])
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        """Solve with the matrix that was factored last."""
+        x = rhs[self._order]
+        _forward(self._layout, self.values, self._pivots, x, self._update[0])
+        core = x[self.n_sparse :]
+        core[:] = self._core_scale * lapack.dsytrs(*self._core, self._core_scale * core, lower=True)[0]
+        _backward(self._layout, self.values, x, self._update[0])
+        return x[self._rank[:-1]]
 
 
 @helper
-def _subtract(p: _Pattern, j: int, end: np.int64, entries: Vec, value: float, work: Vec) -> None:
-    """work −= value · column j of L, up to its entry `end`. The last run, mostly the core's rows, is vectorised."""
-    rows, run = plain(p.column_row), np.minimum(np.int64(p.run_start[j]), end)
-    for q in range(np.int64(p.column_start[j]), run):
-        work[rows[q]] -= entries[q] * value
-    if run < end:
-        shift = np.int64(rows[run]) - run
-        for q in range(run, end):
-            work[q + shift] -= entries[q] * value
-
-
-def _order(row: np.ndarray, column: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """QDLDL is here for its approximate minimum degree, which it shows only with a factorisation."""
-    import qdldl
-
-    size, middle = len(first), np.flatnonzero(~first & ~last)
-    if middle.size:
-        graph = sparse.csr_array((np.ones(len(row)), (row, column)), (size, size))
-        graph = (graph + graph.T)[middle]
-        through = graph[:, first]
-        joined = sparse.triu(graph[:, middle] + through @ through.T, format="csc")
-        joined.data[:] = 0
-        joined.setdiag(1)
-        middle = middle[qdldl.Solver(sparse.csc_matrix(joined), upper=True).factors()[2]]
-    return np.concatenate([np.flatnonzero(first), middle, np.flatnonzero(last)])
+def _shape(layout: Supernodes, node: int | np.int64) -> tuple[np.int64, np.int64, np.int64, np.int64, np.int64]:
+    """A supernode's first column, width and height, and where its rows and its values start."""
+    first, rows = np.int64(layout.column_start[node]), np.int64(layout.row_start[node])
+    width, height = np.int64(layout.column_start[node + 1]) - first, np.int64(layout.row_start[node + 1]) - rows
+    return first, width, height, rows, np.int64(layout.value_start[node])
 
 
 @kernel
-def _find_fill(
-    n_head: int,
-    start: np.ndarray,
-    column: np.ndarray,
-    parent: np.ndarray,
-    seen: np.ndarray,
-    counts: np.ndarray,
-    row_start: np.ndarray,
-    found: np.ndarray,
+def _locate(layout: Supernodes, a: np.ndarray, b: np.ndarray, found: np.ndarray) -> None:
+    """Find the position of each entry (a, b) of the lower triangle, by bisection among its supernode's rows."""
+    rows = plain(layout.rows)
+    for e in range(len(found)):
+        column, row = min(a[e], b[e]), max(a[e], b[e])
+        if row == NOWHERE:
+            found[e] = NOWHERE
+            continue
+        first, _, height, start, values = _shape(layout, layout.owner[column])
+        # Most entries lie in the last rows, which follow each other without a gap.
+        low = max(height - 1 - (np.int64(rows[start + height - 1]) - np.int64(row)), np.int64(0))
+        high = low if rows[start + low] == row else height - 1
+        while low < high:
+            middle = (low + high) // 2
+            if rows[start + middle] < row:
+                low = middle + 1
+            else:
+                high = middle
+        found[e] = values + (np.int64(column) - first) * height + low
+
+
+@kernel
+def _add(values: np.ndarray, positions: np.ndarray, entries: np.ndarray) -> None:
+    """values[positions] += entries."""
+    for e in range(len(positions)):
+        if positions[e] != NOWHERE:
+            values[positions[e]] += entries[e]
+
+
+@helper
+def _strip_update(
+    factor: Pointer, at: np.int64, height: np.int64, d: Pointer, top: int, n_terms: int, w: Pointer, out: np.ndarray
 ) -> None:
-    """Row i of L has an entry wherever the elimination tree leads from an entry of A. `found` may be empty."""
-    total = 0
-    for i in range(len(counts)):
-        seen[i] = i
-        for e in range(start[i], start[i + 1]):
-            j = column[e]
-            while j < n_head and seen[j] != i:
-                if parent[j] < 0:
-                    parent[j] = i
-                if len(found):
-                    found[total] = j
-                seen[j], counts[j], total = i, counts[j] + 1, total + 1
-                j = parent[j]
-        row_start[i + 1] = total
+    """out[c, i] = Σ L[i, p] · d[p] · L[top + c, p]  over p < n_terms, for the rows i ≥ top and the strip's columns c.
+
+    L is the supernode that starts at factor[at].
+    """
+    for p in range(n_terms):
+        for c in range(_STRIP):
+            w[_STRIP * p + c] = d[p] * factor[at + p * height + top + c]
+    stride, target = out.shape[1], plain(out)
+    for i in range(top, height, 2 * LANES):
+        c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = zero_pair()
+        for p in range(n_terms):
+            entries, k = pairs_from(factor, at + p * height + i)[0], _STRIP * p
+            c0, c1 = c0 + entries * w[k], c1 + entries * w[k + 1]
+            c2, c3 = c2 + entries * w[k + 2], c3 + entries * w[k + 3]
+            if _STRIP == 8:
+                c4, c5 = c4 + entries * w[k + 4], c5 + entries * w[k + 5]
+                c6, c7 = c6 + entries * w[k + 6], c7 + entries * w[k + 7]
+        pairs_from(target, i)[0], pairs_from(target, stride + i)[0] = c0, c1
+        pairs_from(target, 2 * stride + i)[0], pairs_from(target, 3 * stride + i)[0] = c2, c3
+        if _STRIP == 8:
+            pairs_from(target, 4 * stride + i)[0], pairs_from(target, 5 * stride + i)[0] = c4, c5
+            pairs_from(target, 6 * stride + i)[0], pairs_from(target, 7 * stride + i)[0] = c6, c7
+
+
+@helper
+def _subtract(target: Pointer, to: np.int64, source: Pointer, at: np.int64, count: np.int64, times: float) -> None:
+    """target[to : to + count] −= times · source[at : at + count]."""
+    left, right = lanes_from(target, to), lanes_from(source, at)
+    for i in range(count // LANES):
+        left[i] -= times * right[i]
+    for i in range(count - count % LANES, count):
+        target[to + i] -= times * source[at + i]
 
 
 @kernel
 def _eliminate(
-    p: _Pattern,
-    a: np.ndarray,
-    factor: np.ndarray,
-    inverse: np.ndarray,
-    scratch: np.ndarray,
-    filled: np.ndarray,
-    core: np.ndarray,
+    layout: Supernodes,
+    values: np.ndarray,
+    pivots: np.ndarray,
+    update: np.ndarray,
+    weights: np.ndarray,
+    relative: np.ndarray,
 ) -> None:
-    """Row by row, L[i,j] = (A[i,j] − Σ L[i,k]·D[k]·L[j,k]) / D[j] over the head's columns j and k.
+    """Factor each supernode but the core as [L₁; L₂] D L₁', and subtract L₂ D L₂' from the later ones.
 
-    Beyond the head, what is left of row i is the core's, and goes to core[j, i]. `scratch` starts and ends 0.
+    `pivots` comes with the diagonal of the matrix, and leaves with D.
     """
-    work, entries = plain(scratch), plain(factor)
-    for i in range(len(scratch)):
-        for e in range(p.a_start[i], p.a_start[i + 1]):
-            work[p.a_column[e]] = a[e]
-        pivot, work[i] = work[i], 0.0
-        before = pivot
-        for e in range(p.row_start[i], p.row_start[i + 1]):
-            j = p.row_column[e]
-            value, work[j] = work[j] if abs(work[j]) > TINY else 0.0, 0.0
-            _subtract(p, j, np.int64(filled[j]), entries, value, work)
-            entries[filled[j]] = value * inverse[j]
-            filled[j] += 1
-            pivot -= value * value * inverse[j]
-        if i < p.n_head:
-            # In a quasi-definite matrix a pivot has the sign of its diagonal, whatever rounding says.
-            inverse[i] = 1.0 / (np.copysign(pivot, before) + PIVOT_SHARE * before)
-        else:
-            work[i] = pivot
-            for k in range(p.n_head, i + 1):
-                core[k - p.n_head, i - p.n_head], work[k] = work[k], 0.0
+    factor, rows, out, place = plain(values), plain(layout.rows), plain(update), plain(relative)
+    stride, core = update.shape[1], len(layout.column_start) - 2
+    for node in range(core):
+        first, width, height, start, at = _shape(layout, node)
+        d = plain(pivots[first:])
+        for top in range(0, width, _STRIP):
+            _strip_update(factor, at, height, d, top, top, plain(weights), update)
+            for j in range(top, min(top + _STRIP, int(width))):
+                diagonal = at + j * height + j
+                _subtract(factor, diagonal, out, (j - top) * stride + j, height - j, 1.0)
+                for p in range(top, j):
+                    earlier = at + p * height + j
+                    _subtract(factor, diagonal, factor, earlier, height - j, d[p] * factor[earlier])
+                # In a quasi-definite matrix a pivot has the sign of its diagonal, whatever rounding says.
+                d[j] = np.copysign(factor[diagonal], d[j]) + PIVOT_SHARE * d[j]
+                inverse = 1.0 / d[j]
+                for e in range(diagonal + 1, diagonal + height - j):
+                    entry = factor[e] * inverse
+                    factor[e] = 0.0 if abs(entry) < TINY else entry
+
+        later = later_first = later_height = later_at = np.int64(-1)
+        for top in range(width, height, _STRIP):
+            _strip_update(factor, at, height, d, top, int(width), plain(weights), update)
+            for j in range(top, min(top + _STRIP, int(height))):
+                column = np.int64(rows[start + j])
+                if layout.owner[column] != later:
+                    # Find this supernode's remaining rows among those of the later one.
+                    later = np.int64(layout.owner[column])
+                    later_first, _, later_height, later_start, later_at = _shape(layout, later)
+                    k = column - later_first
+                    for i in range(j, height):
+                        if later == core:
+                            k = np.int64(rows[start + i]) - later_first
+                        while rows[later_start + k] != rows[start + i]:
+                            k += 1
+                        place[i] = k
+                target, source = later_at + (column - later_first) * later_height, (j - top) * stride
+                if np.int64(place[height - 1]) - np.int64(place[j]) == height - 1 - j:
+                    _subtract(factor, target + np.int64(place[j]), out, source + j, height - j, 1.0)
+                else:
+                    for i in range(j, height):
+                        factor[target + np.int64(place[i])] -= out[source + i]
 
 
 @kernel
-def _forward(p: _Pattern, factor: np.ndarray, inverse: np.ndarray, x: np.ndarray) -> None:
-    """x ← L⁻¹x, and the head's part also ← D⁻¹x."""
-    for j in range(p.n_head):
-        value = x[j]
-        _subtract(p, j, np.int64(p.column_start[j + 1]), plain(factor), value, plain(x))
-        x[j] = value * inverse[j]
+def _forward(layout: Supernodes, values: np.ndarray, pivots: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
+    """x ← L⁻¹x, and the part before the core also ← D⁻¹x."""
+    factor, rows, local = plain(values), plain(layout.rows), plain(work)
+    for node in range(len(layout.column_start) - 2):
+        first, width, height, start, at = _shape(layout, node)
+        for i in range(height):
+            local[i] = x[rows[start + i]]
+        for j in range(width):
+            _subtract(local, np.int64(j + 1), factor, at + j * height + j + 1, height - j - 1, local[j])
+            local[j] /= pivots[first + j]
+        for i in range(height):
+            x[rows[start + i]] = local[i]
 
 
 @kernel
-def _backward(p: _Pattern, factor: np.ndarray, x: np.ndarray) -> None:
+def _backward(layout: Supernodes, values: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
     """x ← L'⁻¹x."""
-    entries, rows, solved = plain(factor), plain(p.column_row), plain(x)
-    for j in range(p.n_head - 1, -1, -1):
-        # Two sums, as each addition must wait for the one before.
-        even, odd, first, end = x[j], 0.0, np.int64(p.column_start[j]), np.int64(p.column_start[j + 1])
-        for q in range(first, end - 1, 2):
-            even -= entries[q] * solved[rows[q]]
-            odd -= entries[q + 1] * solved[rows[q + 1]]
-        x[j] = even + odd - (entries[end - 1] * solved[rows[end - 1]] if (end - first) % 2 else 0.0)
+    factor, rows, local = plain(values), plain(layout.rows), plain(work)
+    for node in range(len(layout.column_start) - 3, -1, -1):
+        first, width, height, start, at = _shape(layout, node)
+        for i in range(height):
+            local[i] = x[rows[start + i]]
+        for j in range(width - 1, -1, -1):
+            n_vectors = (height - j - 1) // LANES
+            tail = height - n_vectors * LANES
+            entries, solved = lanes_from(factor, at + j * height + tail), lanes_from(local, tail)
+            products = every_lane(0.0)
+            for i in range(n_vectors):
+                products += entries[i] * solved[i]
+            total = lane_sum(products)
+            for i in range(j + 1, tail):
+                total += factor[at + j * height + i] * local[i]
+            local[j] -= total
+            x[first + j] = local[j]

@@ -1,62 +1,101 @@
 """Mehrotra's predictor and corrector, with Gondzio's extra correctors and separate primal and dual steps.
 
-The constants were tuned for the least work on the Europe model, at 25 and 100 days.
+The constants were tuned for the least work on the Europe model and on PyPSA networks.
 """
 
+import math
 from collections.abc import Iterator
 
-from repsweep.solver.builtin.kernels import CORRECT, DAMPING, PREDICT, RECENTRE, Aim
+from repsweep.solver.builtin.kernels import CORRECT, PREDICT, RECENTRE, Aim, Regularisation
 from repsweep.solver.builtin.newton import Newton, Progress, Step
 from repsweep.solver.problem import TOLERANCE
 
-_CORRECTORS = 2
-_LONG_ENOUGH = 0.5
-"""A step this long is not worth another corrector."""
-_WORTH_REPEATING = 1.15
-"""A corrector must lengthen the steps by this factor for another to be tried."""
+_REGULARISATIONS = (
+    Regularisation(damping=1e-8, pivot_floor=1e-8),
+    Regularisation(damping=1e-8, pivot_floor=1e-10),
+    Regularisation(damping=1e-8, pivot_floor=1e-12),
+    Regularisation(damping=1e-7, pivot_floor=1e-14),
+    *(Regularisation(damping, pivot_floor=1e-16) for damping in (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)),
+)
+"""From the one that best serves the dual residual to the one that best serves the primal residual."""
+_USUAL_LEVEL = 2
+_MOST_REFINEMENTS = 2
+_PREDICTOR = Aim(PREDICT, 0.0, 0.0, 0.0)
 
 
 def iterate(newton: Newton) -> Iterator[Progress]:
     """Yield where each iterate stands, for as long as the caller asks."""
-    expected, refinements = (float("inf"), float("inf")), 0
+    accuracy = _Accuracy()
     newton.measure()
-    newton.factorise()
-    newton.restart(newton.direction(Aim(PREDICT, 0.0, 0.0, 0.0)))
+    newton.factorise(accuracy.regularisation)
+    newton.restart(newton.direction(_PREDICTOR))
+    progress = newton.measure()
     while True:
-        progress = newton.measure()
         yield progress
-        # A step of length α leaves 1 − α of each residual. Where more is left, and enough to hold up
-        # convergence, the factorisation has become inexact, and directions are refined from here on.
-        due = 2 * max(expected[0], 0.05 * TOLERANCE), 2 * max(expected[1], 10 * DAMPING)
-        if any(now > max(bound, 0.1 * progress.gap) for now, bound in zip(progress[:2], due, strict=True)):
-            refinements = min(refinements + 1, 2)
-        newton.factorise()
+        newton.factorise(accuracy.regularisation)
         step = _direction(newton, progress)
-        for _ in range(refinements):
+        for _ in range(accuracy.refinements):
             step = newton.refined(step)
-        share = 0.9 if progress.error > 1e-3 else 0.95 if progress.error > 1e-6 else 0.99
-        primal, dual = min(share * step.primal, 1.0), min(share * step.dual, 1.0)
+        share_to_boundary = 0.95 if progress.error > 1e-3 else 0.99
+        primal, dual = min(share_to_boundary * step.primal, 1.0), min(share_to_boundary * step.dual, 1.0)
         newton.advance(step, primal, dual)
-        expected = (1 - primal) * progress.primal, (1 - dual) * progress.dual
+        before, progress = progress, newton.measure()
+        accuracy.adapt(before, progress, primal, dual)
+
+
+class _Accuracy:
+    """The remedies for inexact directions.
+
+    A step of length α should leave 1 − α of each residual. More of the primal one is left where rounding or the floor
+    hides small pivots, as under a capacity that is fixed at almost 0. More damping and a lower floor cure that, but
+    they leave more of the dual one. Refinement helps with both.
+    """
+
+    def __init__(self) -> None:
+        self.refinements, self._level = 0, _USUAL_LEVEL
+
+    @property
+    def regularisation(self) -> Regularisation:
+        return _REGULARISATIONS[self._level]
+
+    def adapt(self, before: Progress, after: Progress, primal_step: float, dual_step: float) -> None:
+        """React to what a step has left of the residuals, where that is enough to hold up convergence."""
+        primal_due, dual_due = (1 - primal_step) * before.primal, (1 - dual_step) * before.dual
+        primal_lags = after.primal > max(2 * primal_due, 0.1 * TOLERANCE, 0.1 * after.gap)
+        dual_lags = after.dual > max(2 * dual_due, TOLERANCE, 0.1 * after.gap)
+        if primal_lags or dual_lags:
+            self.refinements = min(self.refinements + 1, _MOST_REFINEMENTS)
+
+        negligible = 0.01 * max(0.01 * TOLERANCE, after.relative_complementarity)
+        if after.primal > max((primal_due + before.primal) / 2, negligible):
+            self._level = min(self._level + 1, len(_REGULARISATIONS) - 1)
+        elif after.dual > max(2 * dual_due, TOLERANCE, after.primal, negligible):
+            too_large_for_damping = after.dual > 1e3 * self.regularisation.damping
+            if self._level > (0 if too_large_for_damping else _USUAL_LEVEL):
+                self._level -= 1
 
 
 def _direction(newton: Newton, progress: Progress) -> Step:
-    step = newton.direction(Aim(PREDICT, 0.0, 0.0, 0.0))
+    step = newton.direction(_PREDICTOR)
     primal, dual = _lengths(step)
-    reached = progress.mu + primal * step.s_dv + dual * step.v_ds + primal * dual * step.dv_ds
+    predicted_mu = progress.mu + primal * step.s_dv + dual * step.v_ds + primal * dual * step.dv_ds
     # On a long chain some step is always blocked early. Much more centring than this only costs iterations.
-    ratio = min(max(reached / progress.mu, 0.0), 1.0)
+    ratio = min(max(predicted_mu / progress.mu, 0.0), 1.0)
     target = progress.mu * min(max(ratio**4, min(0.1, ratio)), 0.2)
     step = newton.direction(Aim(CORRECT, target, 0.0, 0.0), step)
-    for _ in range(_CORRECTORS):
+
+    # The dearer a factorisation is, the more correctors are worth trying, and the less each needs to gain.
+    effort = newton.directions_per_factorisation
+    long_enough, worth_repeating = 1 - 0.35 / math.sqrt(effort), 1 + 0.12 / effort
+    for _ in range(min(3 + int(effort / 2), 8)):
         lengths = _lengths(step)
-        if min(lengths) >= _LONG_ENOUGH:
+        if min(lengths) >= long_enough:
             break
-        trial = (min(1.5 * length + 0.2, 1.0) for length in lengths)
-        longer = newton.direction(Aim(RECENTRE, target, *trial), step, keep=True)
-        if sum(_lengths(longer)) > sum(lengths):
-            step = longer
-        if not sum(_lengths(longer)) >= _WORTH_REPEATING * sum(lengths):
+        trial_primal, trial_dual = (min(1.3 * length + 0.25, 1.0) for length in lengths)
+        corrected = newton.direction(Aim(RECENTRE, target, trial_primal, trial_dual), step, keep=True)
+        if sum(_lengths(corrected)) > sum(lengths):
+            step = corrected
+        if not sum(_lengths(corrected)) >= worth_repeating * sum(lengths):
             break
     return step
 

@@ -1,11 +1,11 @@
 """The compiled loops of an iteration. Each works through packs `first` to `last`, LANES blocks at a time.
 
-With w the room under a column's upper bound, and z the size that the bound moves with, the conditions are
+With w the room under a column's upper bound, and z the capacity that the bound moves with, the conditions are
 
     A x = b        x + w = upper + slope·z        A'y + s − t = c        x s = μ        w t = μ
 
 A *pair* is (x, s) or (w, t). Arrays `v` and `s` hold the pairs' two sides: all columns, then all bounds.
-Array `y` holds a value for each node: a row's price or, for a border column, its value z.
+Array `y` holds a value for each node: a row's dual or, for a border column, its value z.
 """
 
 from typing import NamedTuple
@@ -14,10 +14,13 @@ import numpy as np
 
 from repsweep.solver.builtin.compiling import helper, kernel
 from repsweep.solver.builtin.lanes import (
+    LANES,
     PANEL,
     Vec,
+    add_lane_sums,
     drop_below,
     every_lane,
+    lane_sum,
     lanes,
     magnitude,
     maximum,
@@ -29,13 +32,8 @@ from repsweep.solver.builtin.lanes import (
 from repsweep.solver.builtin.packing import Factor, Matrix
 from repsweep.solver.builtin.tiles import Tiles
 
-DAMPING = 1e-8
-"""Added to s in the Newton matrix. It acts on dx/x, so it does not hold back large values.
-
-It caps x/s, which on a flat optimum otherwise swamps the small pivots. At 1e-11 a re-dispatch stalls.
-"""
-PIVOT_FLOOR, PIVOT_SHARE = 1e-12, 1e-15
-"""A pivot is at least this, plus this share of its value before elimination. Dependent rows need it."""
+PIVOT_SHARE = 1e-15
+"""A pivot gains this share of its value before elimination. Dependent rows need it."""
 TINY = 1e-60
 """Entries decay along the chain of steps. Below this they become 0, as subnormal numbers are very slow."""
 
@@ -67,6 +65,18 @@ class Residual(NamedTuple):
     nodes: np.ndarray
 
 
+class Regularisation(NamedTuple):
+    """How the Newton matrix is changed, so that it can be factored.
+
+    Attributes:
+        damping: See `_damped`.
+        pivot_floor: What every row's pivot gains. Rows that no column of their block enters need it.
+    """
+
+    damping: float
+    pivot_floor: float
+
+
 class Aim(NamedTuple):
     """What a direction is to do to the products v·s: see `_change`."""
 
@@ -78,10 +88,10 @@ class Aim(NamedTuple):
 
 @helper
 def _change(aim: Aim, target: Vec, v: Vec, s: Vec, dv: Vec, change: Vec) -> Vec:
-    """The change wanted in v·s, given the direction before.
+    """Return the change wanted in v·s, given the direction before.
 
     Predict: to 0. Correct (Mehrotra): to the target, allowing for dv·ds. Recentre (Gondzio): as before,
-    plus what brings the product after a longer step to 0.3 to 10 times the target. Refine: none.
+    plus what brings the product after a longer step to 0.5 to 4 times the target. Refine: none.
     """
     if aim.mode == PREDICT:
         return 0.0 - v * s
@@ -91,7 +101,17 @@ def _change(aim: Aim, target: Vec, v: Vec, s: Vec, dv: Vec, change: Vec) -> Vec:
     if aim.mode == CORRECT:
         return target - v * s - dv * ds
     product = (v + aim.primal_step * dv) * (s + aim.dual_step * ds)
-    return change + maximum(minimum(maximum(product, 0.3 * target), 10.0 * target) - product, -10.0 * target)
+    return change + maximum(minimum(maximum(product, 0.5 * target), 4.0 * target) - product, -4.0 * target)
+
+
+@helper
+def _damped(x: Vec, s: Vec, damping: float) -> Vec:
+    """s + damping·min(x, 1), which stands for s in the Newton matrix.
+
+    That caps the weight x/s, which on a flat optimum otherwise swamps the small pivots. Above x = 1 it acts on dx/x,
+    so it does not hold back large values.
+    """
+    return s + damping * minimum(x, 1.0)
 
 
 @helper
@@ -141,12 +161,12 @@ def advance(first: int, last: int, pairs: Point, step: Direction, primal: float,
 def residuals(
     first: int, last: int, a: Matrix, costs: np.ndarray, point: Point, out: Residual, sums: np.ndarray
 ) -> None:
-    """The residuals. A border node gets this block's share: −A x for a row, −A'y − Σ slope·t for a column.
+    """Compute the residuals. A border node gets this block's share: −A x for a row, −A'y − Σ slope·t for a column.
 
     Sums: largest primal residual, largest dual residual, c'x, b'y − upper't, Σ v·s.
     """
     start, node, at, n = plain(a.start), plain(a.node), plain(a.value), a.n_columns
-    upper, slope, size = plain(a.upper), plain(a.slope), plain(a.size)
+    upper, slope, capacity = plain(a.upper), plain(a.slope), plain(a.capacity)
     rhs, coupling = plain(a.rhs), plain(a.coupling)
     for pack in range(first, last):
         value, cost = lanes(a.values[pack]), lanes(costs[pack])
@@ -169,9 +189,9 @@ def residuals(
                 reduced -= value[at[e]] * y[node[e]]
             if j < a.n_bounded:
                 w, t = v[n + j], s[n + j]
-                room = value[upper[j]] + value[slope[j]] * y[size[j]] - x - w
+                room = value[upper[j]] + value[slope[j]] * y[capacity[j]] - x - w
                 r[n + j] = room
-                rows[size[j]] -= value[slope[j]] * t
+                rows[capacity[j]] -= value[slope[j]] * t
                 reduced += t
                 # A huge bound that stands for none cannot be met to many decimals.
                 primal = maximum(primal, magnitude(room) / (1.0 + w))
@@ -188,18 +208,18 @@ def residuals(
 
 
 @helper
-def _assemble(a: Matrix, tiles: Tiles, value: Vec, v: Vec, s: Vec, k: Vec) -> None:
-    """K = [M B; B' C], from eliminating each column and its bound.
+def _assemble(a: Matrix, tiles: Tiles, value: Vec, v: Vec, s: Vec, damping: float, k: Vec) -> None:
+    """Assemble K = [M B; B' C] in k, by eliminating each column and its bound.
 
     With hx = s/x, hw = t/w and θ = 1/(hx + hw), a column with entries a adds θ·a·a' among its nodes,
-    θ·hw·slope·a between them and its size, and −θ·hx·hw·slope² to the size itself.
+    θ·hw·slope·a between them and its capacity, and −θ·hx·hw·slope² to the capacity itself.
     """
     start, at, target, n = plain(a.start), plain(a.value), plain(tiles.target), a.n_columns
-    for e in range(tiles.schur):
+    for e in range(tiles.size):
         k[e] = 0.0
     done = 0
     for j in range(n):
-        hx = (s[j] + DAMPING) / v[j]
+        hx = _damped(v[j], s[j], damping) / v[j]
         hw = s[n + j] / v[n + j] if j < a.n_bounded else every_lane(0.0)
         theta = 1.0 / (hx + hw)
         for p in range(start[j], start[j + 1]):
@@ -221,7 +241,7 @@ def _assemble(a: Matrix, tiles: Tiles, value: Vec, v: Vec, s: Vec, k: Vec) -> No
 
 @helper
 def _updated(tiles: Tiles, tile: int | np.int64, scratch: np.ndarray) -> tuple[Vec, Vec]:
-    """A tile's columns j, less Σ L[j,p]·L[:,p] over its terms p."""
+    """Return a tile's two columns j, less Σ L[j,p]·L[:,p] over its terms p."""
     x, entry, terms, start = panels(scratch), lanes(scratch), plain(tiles.terms), plain(tiles.term_start)
     left, right = x[plain(tiles.panels)[2 * tile]], x[plain(tiles.panels)[2 * tile + 1]]
     for term in range(np.int64(start[tile]), np.int64(start[tile + 1])):
@@ -232,13 +252,14 @@ def _updated(tiles: Tiles, tile: int | np.int64, scratch: np.ndarray) -> tuple[V
 
 
 @helper
-def _inverse_root(pivot: Vec, before: Vec) -> Vec:
-    return 1.0 / root(magnitude(pivot) + PIVOT_SHARE * before + PIVOT_FLOOR)
+def _inverse_root(pivot: Vec, before: Vec, floor: float) -> Vec:
+    """Return 1/√pivot, regularised. `before` is the diagonal before elimination."""
+    return 1.0 / root(magnitude(pivot) + PIVOT_SHARE * before + floor)
 
 
 @helper
-def _cholesky(f: Factor, tiles: Tiles, k: Vec, scratch: np.ndarray) -> None:
-    """M = L L' and W = L⁻¹B, two columns at a time, and then S −= W'W. The diagonal in k is inverted."""
+def _cholesky(f: Factor, tiles: Tiles, floor: float, k: Vec, scratch: np.ndarray) -> None:
+    """M = L L' and W = L⁻¹B, two columns at a time. The diagonal in k is inverted."""
     x, entry, start, at = panels(scratch), lanes(scratch), plain(tiles.tile_start), plain(tiles.panels)
     n_pairs = len(tiles.tile_start) - 1
     for pair in range(n_pairs):
@@ -246,16 +267,68 @@ def _cholesky(f: Factor, tiles: Tiles, k: Vec, scratch: np.ndarray) -> None:
         left, right = _updated(tiles, first, scratch)
         x[at[2 * first]], x[at[2 * first + 1]] = left, right
         top, bottom = PANEL * np.int64(at[2 * first]) + j % PANEL, PANEL * np.int64(at[2 * first + 1]) + j % PANEL + 1
-        k[f.diagonal + j] = left_scale = _inverse_root(entry[top], k[f.diagonal + j])
+        k[f.diagonal + j] = left_scale = _inverse_root(entry[top], k[f.diagonal + j], floor)
         between = drop_below(entry[top + 1] * left_scale, TINY)
-        k[f.diagonal + j + 1] = right_scale = _inverse_root(entry[bottom] - between * between, k[f.diagonal + j + 1])
+        pivot = entry[bottom] - between * between
+        k[f.diagonal + j + 1] = right_scale = _inverse_root(pivot, k[f.diagonal + j + 1], floor)
         for tile in range(first, np.int64(start[pair + 1])):
             if tile > first:
                 left, right = _updated(tiles, tile, scratch)
             x[at[2 * tile]] = left = drop_below(left * left_scale, TINY)
             x[at[2 * tile + 1]] = drop_below((right - between * left) * right_scale, TINY)
-    for tile in range(np.int64(start[n_pairs]), len(tiles.panels)):
-        x[at[2 * tile]], x[at[2 * tile + 1]] = _updated(tiles, tile, scratch)
+
+
+@helper
+def _schur_tile(tiles: Tiles, tile: int, scratch: np.ndarray) -> tuple[Vec, Vec, Vec, Vec]:
+    """The four rows i of a tile of −W'W:  −Σ W[p,i]·W[p,:]  over its terms p."""
+    x, entry, terms, start = panels(scratch), lanes(scratch), plain(tiles.terms), plain(tiles.term_start)
+    row0 = row1 = row2 = row3 = x[0]
+    for term in range(np.int64(start[tile]), np.int64(start[tile + 1])):
+        at, panel = np.int64(terms[2 * term]), x[terms[2 * term + 1]]
+        row0 -= entry[at] * panel
+        row1 -= entry[at + 1] * panel
+        if LANES == 8:
+            row2 -= entry[at + 2] * panel
+            row3 -= entry[at + 3] * panel
+    if LANES != 8:
+        # Without AVX-512 there are registers for only two rows at a time.
+        for term in range(np.int64(start[tile]), np.int64(start[tile + 1])):
+            at, panel = np.int64(terms[2 * term]), x[terms[2 * term + 1]]
+            row2 -= entry[at + 2] * panel
+            row3 -= entry[at + 3] * panel
+    return row0, row1, row2, row3
+
+
+@helper
+def _schur_complement(tiles: Tiles, scratch: np.ndarray, shared: np.ndarray, private: np.ndarray) -> None:
+    """S = C − W'W, in its lower triangle.
+
+    The rows of the shared slots are summed over the lanes, and added to `shared`. The others replace `private`.
+    """
+    n_shared, width, place = len(shared), private.shape[1], plain(tiles.panels)
+    entry, own, own_panels = lanes(scratch), lanes(private), panels(private)
+    for e in range(len(tiles.corner)):
+        if tiles.corner[e, 0] >= n_shared:
+            own[(tiles.corner[e, 0] - n_shared) * width + tiles.corner[e, 1]] = 0.0
+    for tile in range(np.int64(tiles.tile_start[-1]), len(tiles.panels)):
+        row, column = np.int64(place[2 * tile]), np.int64(place[2 * tile + 1])
+        row0, row1, row2, row3 = _schur_tile(tiles, tile, scratch)
+        if row < n_shared:
+            at = row * n_shared + column
+            add_lane_sums(plain(shared), at, row0)
+            add_lane_sums(plain(shared), at + n_shared, row1)
+            add_lane_sums(plain(shared), at + 2 * n_shared, row2)
+            add_lane_sums(plain(shared), at + 3 * n_shared, row3)
+        else:
+            at, stride = ((row - n_shared) * width + column) // PANEL, width // PANEL
+            own_panels[at], own_panels[at + stride] = row0, row1
+            own_panels[at + 2 * stride], own_panels[at + 3 * stride] = row2, row3
+    for e in range(len(tiles.corner)):
+        row, column = np.int64(tiles.corner[e, 0]), np.int64(tiles.corner[e, 1])
+        if row < n_shared:
+            shared[row, column] += lane_sum(entry[tiles.corner_start + e])
+        else:
+            own[(row - n_shared) * width + column] += entry[tiles.corner_start + e]
 
 
 @kernel
@@ -266,28 +339,27 @@ def factorise(
     f: Factor,
     tiles: Tiles,
     point: Point,
+    regularisation: Regularisation,
     factors: np.ndarray,
     scratch: np.ndarray,
+    shared: np.ndarray,
     private: np.ndarray,
 ) -> None:
     """Factor each block and form its Schur complement S = C − B'M⁻¹B.
 
-    The shared slots' rows of S are summed over the packs, at the end of `scratch`. The others go to `private[pack]`.
+    The shared slots' rows of S are summed over the blocks, and added to `shared`. The others go to `private[pack]`.
     """
     entry, source = lanes(scratch), plain(tiles.source)
-    n_private = private.shape[1] * private.shape[2]
-    for e in range(tiles.schur, tiles.size):
-        entry[e] = 0.0
+    damping, pivot_floor = regularisation
     for pack in range(first, last):
-        k, own = lanes(factors[pack]), lanes(private[pack])
-        _assemble(a, tiles, lanes(a.values[pack]), lanes(point.v[pack]), lanes(point.s[pack]), entry)
+        k = lanes(factors[pack])
+        _assemble(a, tiles, lanes(a.values[pack]), lanes(point.v[pack]), lanes(point.s[pack]), damping, entry)
         for e in range(f.diagonal, f.size):
             k[e] = entry[source[e]]
-        _cholesky(f, tiles, k, scratch)
+        _cholesky(f, tiles, pivot_floor, k, scratch)
         for e in range(f.diagonal):
             k[e] = entry[source[e]]
-        for e in range(n_private):
-            own[e], entry[tiles.size - n_private + e] = entry[tiles.size - n_private + e], 0.0
+        _schur_complement(tiles, scratch, shared, private[pack])
 
 
 @kernel
@@ -297,6 +369,7 @@ def reduce(
     a: Matrix,
     f: Factor,
     point: Point,
+    damping: float,
     residual: Residual,
     factors: np.ndarray,
     aim: Aim,
@@ -307,7 +380,7 @@ def reduce(
     """Set `step.change`, and eliminate the blocks from the right-hand side.
 
     With g = rd − change_x/x and h = change_w/w − hw·ru, a column adds θ·(g + h)·a to its nodes and
-    θ·(hw·g − hx·h)·slope to its size. `step.dy` ends with that sum r for the rows, and with this block's
+    θ·(hw·g − hx·h)·slope to its capacity. `step.dy` ends with that sum r for the rows, and with this block's
     share of the border's right-hand side, less B'M⁻¹r, for the border.
     """
     start, node, at, n = plain(a.start), plain(a.node), plain(a.value), a.n_columns
@@ -320,7 +393,7 @@ def reduce(
         for i in range(a.n_nodes):
             rhs[i] = rows[i] if i < a.n_rows else every_lane(0.0)
         for j in range(n):
-            x, sx = v[j], s[j] + DAMPING
+            x, sx = v[j], _damped(v[j], s[j], damping)
             change[j] = _change(aim, target, x, s[j], dv[j], old[j])
             x_g = x * r[j] - change[j]
             if j < a.n_bounded:
@@ -329,7 +402,7 @@ def reduce(
                 w_h = change[n + j] - t * r[n + j]
                 inverse = 1.0 / (sx * w + t * x)
                 push = (w * x_g + x * w_h) * inverse
-                rhs[plain(a.size)[j]] += (t * x_g - sx * w_h) * inverse * value[plain(a.slope)[j]]
+                rhs[plain(a.capacity)[j]] += (t * x_g - sx * w_h) * inverse * value[plain(a.slope)[j]]
             else:
                 push = x_g / sx
             for e in range(start[j], start[j + 1]):
@@ -348,6 +421,7 @@ def expand(
     a: Matrix,
     f: Factor,
     point: Point,
+    damping: float,
     residual: Residual,
     factors: np.ndarray,
     step: Direction,
@@ -369,13 +443,13 @@ def expand(
         _solve_in_place(f, a.n_rows, k, dy)
         tally = zero, zero, zero, zero, zero
         for j in range(n):
-            x, sx, price = v[j], s[j] + DAMPING, 0.0 - r[j]
+            x, sx, dual = v[j], _damped(v[j], s[j], damping), 0.0 - r[j]
             for e in range(start[j], start[j + 1]):
-                price += value[at[e]] * dy[node[e]]
-            x_q = x * price + change[j]
+                dual += value[at[e]] * dy[node[e]]
+            x_q = x * dual + change[j]
             if j < a.n_bounded:
                 w, t = v[n + j], s[n + j]
-                room = r[n + j] + value[plain(a.slope)[j]] * dy[plain(a.size)[j]]
+                room = r[n + j] + value[plain(a.slope)[j]] * dy[plain(a.capacity)[j]]
                 xw_q = w * x_q - x * change[n + j]
                 inverse = 1.0 / (sx * w + t * x)
                 dv[j], dv[n + j] = (xw_q + x * t * room) * inverse, (w * sx * room - xw_q) * inverse
@@ -398,7 +472,7 @@ def aim_pairs(pairs: Point, weights: np.ndarray, aim: Aim, before: Direction, st
 
 @kernel
 def tally_pairs(pairs: Point, step: Direction, sums: np.ndarray) -> None:
-    """The sums of `_tally` for the border's pairs."""
+    """Compute the sums of `_tally` for the pairs of one pack, or of the border."""
     v, s, dv, change = lanes(pairs.v), lanes(pairs.s), lanes(step.dv), lanes(step.change)
     zero, total = every_lane(0.0), lanes(sums)
     tally = zero, zero, zero, zero, zero

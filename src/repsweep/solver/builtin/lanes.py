@@ -6,7 +6,7 @@ is PANEL such vectors side by side. Where widths differ, the narrower operand is
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -14,6 +14,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context as TypingContext
+from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
 from numpy.typing import ArrayLike
 
@@ -21,13 +25,16 @@ from repsweep.solver.builtin.compiling import CPU_FEATURES, helper
 
 # Numba's own annotations do not know how an intrinsic is called.
 intrinsic: Any = numba.extending.intrinsic
+_Intrinsic = Callable[..., Any]
+_Lowering = tuple[Signature, Callable[..., ir.Value | None]]
+"""What defines an intrinsic: its types, and the function that writes its LLVM code."""
 
 LANES = 8 if "+avx512f" in CPU_FEATURES else 4
 PANEL = 4
 
 
 def zeros(*shape: int) -> np.ndarray:
-    """An array of vectors that starts on a cache line, as a load across two costs double."""
+    """Return an array of vectors that starts on a cache line, as a load across two costs double."""
     count = int(np.prod(shape)) * LANES
     memory = np.zeros(count + 8)
     skip = -memory.ctypes.data % 64 // 8
@@ -35,12 +42,14 @@ def zeros(*shape: int) -> np.ndarray:
 
 
 def indices(values: ArrayLike) -> np.ndarray:
-    """The one type that kernels are compiled for."""
+    """Convert indices to the one type that kernels are compiled for."""
     return np.ascontiguousarray(values, np.uint32)
 
 
 Vec = Any
 """Stands for a vector in annotations: the type itself exists only in compiled code."""
+Pointer = Any
+"""Likewise for what `plain` returns."""
 
 
 class Vector(types.Type):
@@ -65,17 +74,17 @@ def _llvm(width: int) -> ir.VectorType:
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Vector) -> None:
+    def __init__(self, manager: DataModelManager, kind: Vector) -> None:
         super().__init__(manager, kind, _llvm(kind.width))
 
 
 @register_model(View)
 class _ViewModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: View) -> None:
+    def __init__(self, manager: DataModelManager, kind: View) -> None:
         super().__init__(manager, kind, _llvm(kind.width).as_pointer())
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+def _widen(context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, width: int) -> ir.Value:
     """Repeat a number or a narrower vector."""
     have = getattr(kind, "width", 1)
     if not isinstance(kind, Vector):
@@ -85,12 +94,16 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any
     return value if have == width else builder.shuffle_vector(value, value, pattern)
 
 
-def _viewer(result: Any) -> Any:
+def _viewer(result: View | None) -> _Intrinsic:
+    """Make the function that views an array as `result`, or as a plain pointer."""
+
     @intrinsic
-    def view(_typing: Any, array: Any) -> Any:
+    def view(_typing: TypingContext, array: types.Array) -> _Lowering | None:
         kind = result or types.CPointer(array.dtype)
 
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, _signature: Signature, arguments: Sequence[ir.Value]
+        ) -> ir.Value:
             data = context.make_array(array)(context, builder, arguments[0]).data
             return builder.bitcast(data, context.get_value_type(kind))
 
@@ -104,33 +117,115 @@ panels = _viewer(View(PANEL * LANES))
 plain = _viewer(None)  # Indexing an array tests for negative indices; indexing its pointer does not.
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _viewer_from(width: int) -> _Intrinsic:
+    @intrinsic
+    def view(_typing: TypingContext, pointer: types.CPointer, offset: types.Integer) -> _Lowering:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+        ) -> ir.Value:
+            return builder.bitcast(_address(context, builder, signature, arguments), _llvm(width).as_pointer())
+
+        return View(width)(pointer, offset), generate
+
+    return view
+
+
+# These view the doubles from pointer[offset] on, which need not be aligned, as vectors or as pairs of vectors.
+lanes_from = _viewer_from(LANES)
+pairs_from = _viewer_from(2 * LANES)
+
+
+@intrinsic
+def zero_pair(_typing: TypingContext) -> _Lowering:
+    """Return two vectors of zeros, side by side."""
+    return Vector(2 * LANES)(), lambda *_: _llvm(2 * LANES)(None)
+
+
+@intrinsic
+def lane_sum(_typing: TypingContext, vector: Vector) -> _Lowering:
+    """Add up the lanes of a vector, in pairs."""
+
+    def generate(
+        _context: BaseContext, builder: ir.IRBuilder, _signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
+        return builder.extract_element(_add_neighbours(builder, arguments[0], 1), ir.IntType(32)(0))
+
+    return types.float64(vector), generate
+
+
+@intrinsic
+def add_lane_sums(_typing: TypingContext, pointer: types.CPointer, offset: types.Integer, panel: Vector) -> _Lowering:
+    """Add the sum over the lanes of each of a panel's vectors to the PANEL doubles from pointer[offset] on."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> None:
+        target = builder.bitcast(_address(context, builder, signature, arguments), _llvm(PANEL).as_pointer())
+        sums = _add_neighbours(builder, arguments[2], PANEL)
+        builder.store(builder.fadd(builder.load(target, align=8), sums), target, align=8)
+
+    return types.void(pointer, offset, panel), generate
+
+
+def _add_neighbours(builder: ir.IRBuilder, vector: ir.Value, width: int) -> ir.Value:
+    """Halve a vector by adding neighbouring lanes, until it has this width."""
+    while vector.type.count > width:
+        half = ir.VectorType(ir.IntType(32), vector.type.count // 2)
+        even, odd = (ir.Constant(half, list(range(first, vector.type.count, 2))) for first in (0, 1))
+        vector = builder.fadd(builder.shuffle_vector(vector, vector, even), builder.shuffle_vector(vector, vector, odd))
+    return vector
+
+
+@intrinsic
+def count_bits(_typing: TypingContext, bits: types.Integer) -> _Lowering:
+    """Count the bits that are set in an integer."""
+
+    def generate(
+        _context: BaseContext, builder: ir.IRBuilder, _signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
+        return builder.ctpop(arguments[0])
+
+    return bits(bits), generate
+
+
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
+    """Return the address of the first argument at the index that the second gives."""
     return builder.gep(arguments[0], [context.cast(builder, arguments[1], signature.args[1], types.intp)])
 
 
 @intrinsic
-def _load(_typing: Any, view: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _load(_typing: TypingContext, view: View, index: types.Integer) -> _Lowering:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return Vector(view.width)(view, index), generate
 
 
 @intrinsic
-def _store(_typing: Any, view: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _store(_typing: TypingContext, view: View, index: types.Integer, value: types.Type) -> _Lowering:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> None:
         vector = _widen(context, builder, arguments[2], value, view.width)
         builder.store(vector, _address(context, builder, signature, arguments), align=8)
 
     return types.void(view, index, value), generate
 
 
-def _elementwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
+def _elementwise(emit: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> _Intrinsic:
+    """Make a function of two vectors or numbers, from the code that `emit` writes for two equal vectors."""
+
     @intrinsic
-    def apply(_typing: Any, a: Any, b: Any) -> Any:
+    def apply(_typing: TypingContext, a: types.Type, b: types.Type) -> _Lowering:
         width = max(getattr(a, "width", LANES), getattr(b, "width", LANES))
 
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, _signature: Signature, arguments: Sequence[ir.Value]
+        ) -> ir.Value:
             left, right = (_widen(context, builder, *pair, width) for pair in zip(arguments, (a, b), strict=True))
             return emit(builder, left, right)
 
@@ -139,7 +234,7 @@ def _elementwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     return apply
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
     kind = ir.FunctionType(value.type, [value.type])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{value.type.count}f64")
     return builder.call(function, [value])
@@ -155,28 +250,29 @@ _sqrt = _elementwise(lambda ir, a, _b: _call(ir, "sqrt", a))
 
 @helper
 def every_lane(number: float) -> Vec:
-    """A vector with the same number in each lane."""
+    """Return a vector with the same number in each lane."""
     return _first(number, number)
 
 
 @helper
 def magnitude(a: Vec) -> Vec:
-    """The absolute value."""
+    """Return the absolute value of each lane."""
     return _abs(a, a)
 
 
 @helper
 def root(a: Vec) -> Vec:
-    """The square root."""
+    """Return the square root of each lane."""
     return _sqrt(a, a)
 
 
-def _define(instruction: str, *operators: Any) -> None:
+def _define(instruction: str, *operators: Callable[..., object]) -> None:
+    """Let Python's operators stand for an LLVM instruction on vectors."""
     # "contract" allows fused multiply-add, and no other liberty with rounding.
     apply = _elementwise(lambda ir, a, b: getattr(ir, instruction)(a, b, flags=("contract",)))
 
-    def implement(a: Any, b: Any) -> Any:
-        def run(a: Any, b: Any) -> Any:
+    def implement(a: Vec, b: Vec) -> Callable[..., Vec] | None:
+        def run(a: Vec, b: Vec) -> Vec:
             return apply(a, b)
 
         return run if isinstance(a, Vector) or isinstance(b, Vector) else None
@@ -192,16 +288,16 @@ _define("fdiv", operator.truediv)
 
 
 @overload(operator.getitem, jit_options={"forceinline": True})
-def _getitem(view: Any, index: Any) -> Any:
-    def run(view: Any, index: Any) -> Any:
+def _getitem(view: Vec, index: int) -> Callable[..., Vec] | None:
+    def run(view: Vec, index: int) -> Vec:
         return _load(view, index)
 
     return run if isinstance(view, View) else None
 
 
 @overload(operator.setitem, jit_options={"forceinline": True})
-def _setitem(view: Any, index: Any, value: Any) -> Any:
-    def run(view: Any, index: Any, value: Any) -> Any:
+def _setitem(view: Vec, index: int, value: Vec) -> Callable[..., None] | None:
+    def run(view: Vec, index: int, value: Vec) -> None:
         _store(view, index, value)
 
     return run if isinstance(view, View) else None

@@ -1,65 +1,100 @@
 """Choose the order in which a block's rows are eliminated, and find where that fills in."""
 
-import heapq
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
+from repsweep.solver.builtin.compiling import kernel
+from repsweep.solver.builtin.lanes import count_bits
+
 
 def eliminate(pattern: sparse.csr_array, n_rows: int) -> tuple[np.ndarray, sparse.csr_array]:
-    """Minimum degree on the first `n_rows` nodes of a symmetric pattern. The others are the border.
+    """Order the first `n_rows` nodes of a symmetric pattern by minimum degree. The others are the border.
 
     Library orderings cannot count neighbours that are never eliminated, and here those cost the most.
-    Only one block is ordered, so sets of neighbours can be plain integers with a bit for each node.
+    Only one block is ordered, so each node's neighbours can be a set with a bit for every node.
 
     Returns:
         The nodes in order of elimination, children just before their parents; and for each node, in its
         old numbering, its neighbours when it was eliminated, which are its column of the factor.
     """
-    neighbours = [
-        sum(1 << other for other in pattern.indices[start:end].tolist()) & ~(1 << node)
-        for node, (start, end) in enumerate(zip(pattern.indptr[:n_rows], pattern.indptr[1:], strict=False))
-    ]
-    degree = [bits.bit_count() for bits in neighbours]
-    heap = [(count, node) for node, count in enumerate(degree)]
-    heapq.heapify(heap)
-    rows = (1 << n_rows) - 1
-    rank = [-1] * n_rows
-    columns: list[list[int]] = [[] for _ in range(n_rows)]
-    border = np.zeros((n_rows, (pattern.shape[0] - n_rows + 7) // 8), np.uint8)
-    order: list[int] = []
-    while heap:
-        count, node = heapq.heappop(heap)
-        if rank[node] >= 0 or count != degree[node]:
-            continue
-        rank[node] = len(order)
-        order.append(node)
-        clique, neighbours[node] = neighbours[node], 0
-        columns[node] = list(_members(clique & rows))
-        border[node] = np.frombuffer((clique >> n_rows).to_bytes(border.shape[1], "little"), np.uint8)
-        for other in columns[node]:
-            neighbours[other] = bits = (neighbours[other] | clique) ^ (1 << other | 1 << node)
-            degree[other] = bits.bit_count()
-            heapq.heappush(heap, (degree[other], other))
+    n_nodes = pattern.shape[0]
+    entries = pattern[:n_rows].tocoo()
+    row, column = (index[entries.row != entries.col] for index in entries.coords)
+    neighbours = np.zeros((n_rows, -(-n_nodes // 64)), np.int64)
+    np.bitwise_or.at(neighbours, (row, column // 64), np.int64(1) << column % 64)
 
-    indices = np.array([other for column in columns for other in column], int)
-    indptr = np.cumsum([0, *map(len, columns)])
-    own = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (n_rows, n_rows))
-    met = np.unpackbits(border, axis=1, count=pattern.shape[0] - n_rows, bitorder="little").astype(bool)
-    parents = [min(column, key=rank.__getitem__, default=-1) for column in columns]
-    return _postorder(order, parents), sparse.hstack([own, sparse.csr_array(met)], format="csr")
+    order, degree = np.empty(n_rows, np.int64), np.bincount(row, minlength=n_rows).astype(np.int64)
+    _minimum_degree(neighbours, degree, degree.copy(), order, np.empty(neighbours.shape[1], np.int64))
+    members = np.empty(degree.sum(), np.int64)
+    _list_members(neighbours, members)
+    fill = sparse.csr_array((np.ones(len(members), bool), members, np.append(0, np.cumsum(degree))), (n_rows, n_nodes))
+
+    # A node's parent in the elimination tree is the first of its neighbours to be eliminated.
+    rank = np.full(n_nodes, n_rows)
+    rank[order] = np.arange(n_rows)
+    parent_rank = np.full(n_rows, n_rows)
+    parent_rank[degree > 0] = np.minimum.reduceat(rank[members], fill.indptr[:-1][degree > 0])
+    return _postorder(order.tolist(), np.append(order, -1)[parent_rank].tolist()), fill
 
 
-def _members(bits: int) -> Iterator[int]:
-    while bits:
-        highest = bits.bit_length() - 1
-        yield highest
-        bits ^= 1 << highest
+@kernel
+def _minimum_degree(
+    neighbours: np.ndarray, degree: np.ndarray, priority: np.ndarray, order: np.ndarray, used_words: np.ndarray
+) -> None:
+    """Again and again, eliminate the node with the fewest neighbours, and join those to each other.
+
+    `neighbours` has a row of bits for each node, and `degree` counts them. Both end as they were when that node was
+    eliminated. `priority` starts as a copy of `degree`.
+    """
+    n_rows, n_words = neighbours.shape
+    eliminated = 64 * n_words
+    for rank in range(n_rows):
+        least = eliminated
+        for node in range(n_rows):
+            least = min(least, priority[node])
+        pivot = 0
+        while priority[pivot] != least:
+            pivot += 1
+        order[rank], priority[pivot] = pivot, eliminated
+
+        n_used = 0
+        for word in range(n_words):
+            if neighbours[pivot, word]:
+                used_words[n_used] = word
+                n_used += 1
+        for used in range(n_used):
+            bits = neighbours[pivot, used_words[used]]
+            while bits:
+                node = 64 * used_words[used] + count_bits(~bits & (bits - 1))
+                bits &= bits - 1
+                if node >= n_rows:
+                    break
+                gained = 0
+                for k in range(n_used):
+                    word = used_words[k]
+                    gained += count_bits(neighbours[pivot, word] & ~neighbours[node, word])
+                    neighbours[node, word] |= neighbours[pivot, word]
+                # It loses the pivot, and is not its own neighbour.
+                neighbours[node, pivot // 64] ^= 1 << pivot % 64
+                neighbours[node, node // 64] ^= 1 << node % 64
+                degree[node] = priority[node] = degree[node] + gained - 2
+
+
+@kernel
+def _list_members(sets: np.ndarray, members: np.ndarray) -> None:
+    """List the positions of the set bits, row after row."""
+    count = 0
+    for row in range(sets.shape[0]):
+        for word in range(sets.shape[1]):
+            bits = sets[row, word]
+            while bits:
+                members[count] = 64 * word + count_bits(~bits & (bits - 1))
+                bits &= bits - 1
+                count += 1
 
 
 def _postorder(order: list[int], parents: list[int]) -> np.ndarray:
-    """An order with the same fill in which each subtree is contiguous, so that its rows are still in cache."""
+    """Return an order with the same fill in which each subtree is contiguous, so that its rows are still in cache."""
     children: list[list[int]] = [[] for _ in range(len(order) + 1)]
     for node in order:
         children[parents[node]].append(node)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from repsweep.solver.builtin.blocks import Blocks
+from repsweep.solver.builtin.keys import numbered
 from repsweep.solver.builtin.lanes import LANES, PANEL, indices, zeros
 from repsweep.solver.builtin.ordering import eliminate
 from repsweep.solver.builtin.standard_form import StandardForm
@@ -27,9 +28,9 @@ class Matrix(NamedTuple):
     start: np.ndarray  # by column: its range in `node` and `value`
     node: np.ndarray
     value: np.ndarray
-    upper: np.ndarray  # by bounded column: x ≤ upper + slope · (the border column at node `size`)
+    upper: np.ndarray  # by bounded column: x ≤ upper + slope · (the border column at node `capacity`)
     slope: np.ndarray
-    size: np.ndarray
+    capacity: np.ndarray
     rhs: np.ndarray  # by row
     coupling: np.ndarray  # entries of border columns in rows: row, node, value
 
@@ -55,7 +56,6 @@ class Packing:
         item: For each pack, border slot and lane, the border's item. One past the last stands for none.
         n_shared: The first border slots, which mean the same in every block.
         multiplications: The work of one factorisation.
-        iteration_seconds: A forecast of the time that the blocks take.
     """
 
     def __init__(self, form: StandardForm, blocks: Blocks) -> None:
@@ -64,10 +64,10 @@ class Packing:
         block, slot, column, value = blocks.entries
         own = blocks.column_block >= 0
         bounded = np.flatnonzero(own & np.isfinite(form.upper))
-        size = np.full(n, -1)
-        size[blocks.column_slot[bounded]] = blocks.size_slot[bounded]
+        capacity = np.full(n, -1)
+        capacity[blocks.column_slot[bounded]] = blocks.capacity_slot[bounded]
 
-        node_of, fill, self.n_shared = _number_nodes(blocks, size)
+        node_of, fill, self.n_shared = _number_nodes(blocks, capacity)
         n_nodes = fill.shape[1]
         self.item = np.full((self.n_packs * LANES, n_nodes - m), -1)
         self.item[: blocks.count, node_of[m:] - m] = blocks.item
@@ -79,10 +79,11 @@ class Packing:
         self._bound_place = blocks.column_block[bounded], blocks.column_slot[bounded]
         self._row_place = blocks.row_block[self._rows], node_of[blocks.row_slot[self._rows]]
 
-        keys, entry = np.unique(column * n_nodes + node_of[slot], return_inverse=True)
+        # The pattern has an entry wherever any block has one.
+        keys, entry = numbered(column * n_nodes + node_of[slot])
         entry_column, node = np.divmod(keys, n_nodes)
         in_block, row, border, coupled = blocks.couplings
-        coupling_keys, coupling = np.unique(node_of[row] * n_nodes + node_of[border], return_inverse=True)
+        coupling_keys, coupling = numbered(node_of[row] * n_nodes + node_of[border])
         values, (value_at, upper_at, slope_at, rhs_at, coupling_at) = _pool(
             self._spread((block, entry), value, len(keys)),
             self._spread(self._bound_place, form.upper[bounded], blocks.n_bounded, absent=1.0),
@@ -91,7 +92,7 @@ class Packing:
             self._spread((in_block, coupling), coupled, len(coupling_keys)),
         )
         # A plain bound has slope 0, so any border slot will do.
-        size = np.append(node_of, m)[size[: blocks.n_bounded]]
+        capacity = np.append(node_of, m)[capacity[: blocks.n_bounded]]
         self.matrix = Matrix(
             n_rows=m,
             n_nodes=n_nodes,
@@ -103,14 +104,14 @@ class Packing:
             value=indices(value_at),
             upper=indices(upper_at),
             slope=indices(slope_at),
-            size=indices(size),
+            capacity=indices(capacity),
             rhs=indices(rhs_at),
             coupling=indices(np.column_stack([*np.divmod(coupling_keys, n_nodes), coupling_at])),
         )
         self._fill = fill
         counts = np.diff(fill.indptr).astype(float)
         self.multiplications = self.n_packs * LANES * float(counts @ counts) / 2
-        self.iteration_seconds = 1e-10 * self.multiplications + 1.5e-8 * self.n_packs * LANES * len(keys)
+        # Where `unpack` finds the columns, their upper bounds and the rows.
         self._at = [
             _flat(self._column_place, n + blocks.n_bounded),
             _flat(self._bound_place, n + blocks.n_bounded) + n * LANES,
@@ -123,11 +124,11 @@ class Packing:
         return _plan(self.matrix, self._fill)
 
     def by_column(self, values: np.ndarray) -> np.ndarray:
-        """The blocks' part of a value for each column, such as its cost, by pack, slot and lane."""
+        """Return the blocks' part of a value for each column, such as its cost, by pack, slot and lane."""
         return self._spread(self._column_place, values[self._columns], self.matrix.n_columns, absent=1.0)
 
     def unpack(self, v: np.ndarray, s: np.ndarray, y: np.ndarray, *out: np.ndarray) -> None:
-        """Copy the blocks' part of x, of the upper bounds' prices and of the rows' prices into `out`."""
+        """Copy the blocks' part of x, of the upper bounds' duals and of the rows' duals into `out`."""
         places = self._columns, self._bounded, self._rows
         for target, place, source, at in zip(out, places, (v, s, y), self._at, strict=True):
             target[place] = source.ravel()[at]
@@ -135,6 +136,7 @@ class Packing:
     def _spread(
         self, place: tuple[np.ndarray, np.ndarray], values: np.ndarray, count: int, absent: float = 0.0
     ) -> np.ndarray:
+        """Put values at their blocks and slots, in a packed array of `count` slots. The rest is `absent`."""
         packed = zeros(self.n_packs, count)
         packed.fill(absent)
         packed.ravel()[_flat(place, count)] = values
@@ -142,13 +144,13 @@ class Packing:
 
 
 def _flat(place: tuple[np.ndarray, np.ndarray], count: int) -> np.ndarray:
-    """Positions, by block and slot, in a flattened array of shape (packs, count, LANES)."""
+    """Return the positions, by block and slot, in a flattened array of shape (packs, count, LANES)."""
     block, slot = place
     return (block // LANES * count + slot) * LANES + block % LANES
 
 
 def _pool(*arrays: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The distinct slots of packed arrays, in order of first use, and where each slot is found."""
+    """Store equal slots of packed arrays once. Return those values, and for each array where its slots are."""
     joined = np.concatenate(arrays, axis=1)
     by_slot = np.ascontiguousarray(joined.transpose(1, 0, 2))
     seen: dict[bytes, int] = {}
@@ -158,12 +160,20 @@ def _pool(*arrays: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     return values, np.split(at, np.cumsum([array.shape[1] for array in arrays[:-1]]))
 
 
-def _number_nodes(blocks: Blocks, size: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, int]:
-    """The node of each slot; for each row, the later nodes in its column of the factor; the shared slots."""
+def _number_nodes(blocks: Blocks, capacity: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, int]:
+    """Order a block's rows for elimination, and its border slots into panels.
+
+    Args:
+        capacity: For each column slot, the slot of the capacity that bounds it, or -1.
+
+    Returns:
+        The node of each slot; for each row, the later nodes in its column of the factor; and the number of shared
+        nodes, which fill whole panels.
+    """
     m, n_slots = blocks.n_rows, blocks.n_rows + blocks.item.shape[1]
-    capped = np.flatnonzero(size >= 0)
+    capped = np.flatnonzero(capacity >= 0)
     touched = _pattern(
-        np.append(blocks.entries[1], size[capped]),
+        np.append(blocks.entries[1], capacity[capped]),
         np.append(blocks.entries[2], capped),
         n_slots,
         blocks.n_columns,
@@ -189,13 +199,14 @@ def _pattern(rows: np.ndarray, columns: np.ndarray, *shape: int) -> sparse.csr_a
 
 
 def _plan(matrix: Matrix, fill: sparse.csr_array) -> tuple[Factor, Tiles]:
+    """Plan where each product of the assembly goes, how the block is factored, and what is kept for solving."""
     m, n_nodes = matrix.n_rows, matrix.n_nodes
     by_row = fill[:, :m].T.tocsr()
     row, column = np.repeat(np.arange(m), np.diff(by_row.indptr)), by_row.indices.astype(int)
 
-    # Each column, with its size as a last entry if it is bounded, gives a product for every p ≥ q.
+    # Each column, with its capacity as a last entry if it is bounded, gives a product for every p ≥ q.
     start = matrix.start.astype(int)
-    nodes = np.insert(matrix.node, start[1 : matrix.n_bounded + 1], matrix.size).astype(int)
+    nodes = np.insert(matrix.node, start[1 : matrix.n_bounded + 1], matrix.capacity).astype(int)
     start += np.minimum(np.arange(len(start)), matrix.n_bounded)
     first = np.repeat(start[:-1], np.diff(start))
     count = np.arange(len(nodes)) - first + 1
@@ -210,7 +221,7 @@ def _plan(matrix: Matrix, fill: sparse.csr_array) -> tuple[Factor, Tiles]:
     edge = len(row) + len(diagonal)
     edges = indices(np.column_stack([edge_row, edge_node]))
     factor = Factor(indices(by_row.indptr), indices(column), len(row), edge, edges, edge + len(edges))
-    scratch = Scratch(fill)
+    scratch = Scratch(fill, high, low)
     target = scratch.position(high, low)
     source = scratch.position(np.concatenate([row, diagonal, edge_node]), np.concatenate([column, diagonal, edge_row]))
     return factor, scratch.tiles(target[: len(p)], target[len(p) :], source)

@@ -1,8 +1,8 @@
 """Scale the problem and bring it to the form that the iteration works on:
 
-    minimise c'x    subject to    A x = b,    0 ≤ x[j] ≤ upper[j] + slope[j] · x[size[j]]
+    minimise c'x    subject to    A x = b,    0 ≤ x[j] ≤ upper[j] + slope[j] · x[capacity[j]]
 
-Most rows of a capacity model say `operation ≤ size`. Kept as bounds, they never enter a factorisation.
+Most rows of a capacity model say `dispatch ≤ capacity`. Kept as bounds, they never enter a factorisation.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ class StandardForm:
     Attributes:
         matrix, rhs: A and b. Inequalities have gained a slack column, and free columns a negative twin.
         upper: Infinite where a column has no upper bound.
-        size, slope: The column that a bound moves with, or -1, and by how much. It belongs to no step.
+        capacity, slope: The column that a bound moves with, or -1, and by how much. It belongs to no step.
         room: For a slack column, its row's right-hand side, which is its value where all others are 0.
         rows, columns: Labels.
     """
@@ -28,7 +28,8 @@ class StandardForm:
         # x = origin + scale · (new columns): each starts at a bound and points away from it.
         n = lp.matrix.shape[1]
         has_lower, has_upper = np.isfinite(lp.lower), np.isfinite(lp.upper)
-        from_upper = has_upper & (abs(lp.upper) < 1e-6 * abs(lp.lower) - 1) | has_upper & ~has_lower
+        lower_is_remote = ~has_lower | (abs(lp.upper) < 1e-6 * abs(lp.lower) - 1)
+        from_upper = has_upper & lower_is_remote
         self._origin = np.where(from_upper, lp.upper, np.where(has_lower, lp.lower, 0))
         twins = np.flatnonzero(~has_lower & ~has_upper)
         self._source = np.concatenate([np.arange(n), twins])
@@ -49,8 +50,9 @@ class StandardForm:
         self._row_scale /= unit
         columns = lp.columns.joined(lp.columns.take(twins))
 
-        self._bound_rows, operation, size = _variable_bounds(matrix, width, upper, columns.step)
-        self._bounded, self._bound_values = matrix.indices[operation], matrix.data[operation]
+        # Variable upper bounds leave the matrix, and the other inequalities gain their slack columns.
+        self._bound_rows, dispatch, capacity = _variable_bounds(matrix, width, upper, columns.step)
+        self._bounded, self._bound_values = matrix.indices[dispatch], matrix.data[dispatch]
         self._kept = np.delete(np.arange(len(rhs)), self._bound_rows)
         self.rhs, self.rows = rhs[self._kept], lp.rows.take(self._kept)
         slack = np.flatnonzero(width[self._kept] > 0)
@@ -59,31 +61,31 @@ class StandardForm:
         self.columns = columns.joined(self.rows.take(slack))
         self.upper = np.concatenate([upper, width[self._kept][slack]])
         self.room = np.concatenate([np.zeros(len(upper)), np.where(np.isinf(width[self._kept]), self.rhs, 0)[slack]])
-        self.size, self.slope = np.full(len(self.upper), -1), np.zeros(len(self.upper))
+        self.capacity, self.slope = np.full(len(self.upper), -1), np.zeros(len(self.upper))
         self.upper[self._bounded] = rhs[self._bound_rows] / self._bound_values
-        self.size[self._bounded] = matrix.indices[size]
-        self.slope[self._bounded] = -matrix.data[size] / self._bound_values
+        self.capacity[self._bounded] = matrix.indices[capacity]
+        self.slope[self._bounded] = -matrix.data[capacity] / self._bound_values
 
     def cost(self, cost: np.ndarray) -> np.ndarray:
-        """The costs of the new columns."""
+        """Return the costs of the new columns."""
         scaled = np.zeros(len(self.upper))
         scaled[: len(self._source)] = cost[self._source] * self._scale
         return scaled
 
     def primal(self, x: np.ndarray) -> np.ndarray:
-        """The original point."""
+        """Return the original point."""
         return self._origin + np.bincount(self._source, self._scale * x[: len(self._source)], len(self._origin))
 
-    def dual(self, y: np.ndarray, bound_price: np.ndarray) -> np.ndarray:
-        """The original prices, from those of the rows and of each column's upper bound."""
+    def dual(self, y: np.ndarray, bound_duals: np.ndarray) -> np.ndarray:
+        """Return the original duals, from those of the rows and of each column's upper bound."""
         full = np.empty(len(self._row_scale))
         full[self._kept] = y
-        full[self._bound_rows] = -bound_price[self._bounded] / self._bound_values
+        full[self._bound_rows] = -bound_duals[self._bounded] / self._bound_values
         return full * self._row_scale
 
 
 def _scales(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Row and column factors that bring the entries' geometric means near 1.
+    """Return row and column factors that bring the entries' geometric means near 1.
 
     An entry counts by the inverse of the length of its other line, so a dense column adapts to its rows
     and not they to it. Factors are powers of 4: exact, and mostly equal from step to step.
@@ -104,23 +106,28 @@ def _scales(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _typical(*candidates: np.ndarray) -> float:
-    """A power of 2 near the median magnitude of the first array that has finite values other than 0."""
+    """Return a power of 2 near the median magnitude of the first array that has finite values other than 0."""
     for values in candidates:
-        if (sizes := abs(values[np.isfinite(values) & (values != 0)])).size:
-            return float(2 ** np.log2(np.median(sizes)).round())
+        magnitudes = abs(values[np.isfinite(values) & (values != 0)])
+        if magnitudes.size:
+            return float(2 ** np.log2(np.median(magnitudes)).round())
     return 1.0
 
 
 def _variable_bounds(
     matrix: sparse.csr_array, width: np.ndarray, upper: np.ndarray, step: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows that cap one column of a step by one column of none, with the positions of those two entries."""
+    """Find the rows `dispatch ≤ capacity`, at most one for each column of a step that has no upper bound yet.
+
+    Returns:
+        The rows, and the positions in `matrix.data` of their dispatch and of their capacity.
+    """
     rows = np.flatnonzero((np.diff(matrix.indptr) == 2) & np.isinf(width))
     first = matrix.indptr[rows]
     swap = step[matrix.indices[first]] < 0
-    operation, size = first + swap, first + ~swap
-    column = matrix.indices[operation]
-    fits = (step[column] >= 0) & (step[matrix.indices[size]] < 0) & (matrix.data[operation] > 0)
+    dispatch, capacity = first + swap, first + ~swap
+    column = matrix.indices[dispatch]
+    fits = (step[column] >= 0) & (step[matrix.indices[capacity]] < 0) & (matrix.data[dispatch] > 0)
     candidates = np.flatnonzero(fits & np.isinf(upper[column]))
     chosen = candidates[np.unique(column[candidates], return_index=True)[1]]
-    return rows[chosen], operation[chosen], size[chosen]
+    return rows[chosen], dispatch[chosen], capacity[chosen]
