@@ -73,6 +73,19 @@ def test_a_technology_that_costs_next_to_nothing_does_not_decide(results, share,
     assert analysis.recommend(results.assign(capacity_cost=costs), 0.05).timeline["n_periods"] == n_periods
 
 
+def test_the_advice_says_what_bounds_prove(results):
+    bounded = results.assign(
+        timeline_selection=("timeline", [-1] * 6 + [0, -1]),
+        cost_lower_bound=(("scenario", "selection"), [[99.0], [99.0]]),
+        cost_upper_bound=(("scenario", "selection"), [[100.0], [np.inf]]),
+    )
+    proof = "Bounds from 2-hour steps prove the cost on the full series to within 1.0 %, in 1 of 2 scenarios."
+    assert analysis.recommend(bounded).sentences[-1] == proof
+    assert "Bounds" not in str(analysis.recommend(bounded, 0.05))
+    alone = analysis.recommend(bounded.isel(timeline=[6]), reference={"step_hours": 2})
+    assert alone.sentences[0] == proof
+
+
 def test_a_timeline_that_lacks_a_scenario_is_not_recommended(results):
     lacking = results.copy(deep=True)
     for name in ("cost", "capacity"):

@@ -14,6 +14,7 @@ from repsweep.analysis.deviations import check_tolerance, deviation
 from repsweep.analysis.formats import counted, listed, percent
 from repsweep.analysis.labels import Selector, as_results, find_reference
 from repsweep.analysis.quantities import Thresholds, choose, negligible, shown, totals_of
+from repsweep.analysis.refinement import proof_sentence
 from repsweep.analysis.titles import quantity_titles, reference_title
 from repsweep.errors import InputError
 from repsweep.store.layout import Label
@@ -118,8 +119,9 @@ def recommend(
     table = table.iloc[by_time]
 
     against, titles = reference_title(results, chosen), quantity_titles(results)
+    of_reference = list(filter(None, [proof_sentence(results, np.unique(chosen.positions).tolist(), against)]))
     if not eligible.any():
-        return Advice(None, table, [f"No reduced timeline can be compared with {against} yet."])
+        return Advice(None, table, [*of_reference, f"No reduced timeline can be compared with {against} yet."])
     what = listed([titles[name] for name in judged]) if len(judged) <= _MOST_NAMED else f"{len(judged)} quantities"
     what = f"system cost and {len(judged) - 1} totals" if _are_many_totals(judged, deviations) else what
     goal = f"{what} within {100 * tolerance:g} % of {against} {_in_cases(candidates, quantile)}"
@@ -140,6 +142,7 @@ def recommend(
         sentences.append(f"Try {'; or '.join(what_to_try(candidates, candidate))}.")
     elif candidates.is_longest(best):
         sentences.append(MAY_BE_LUCK)
+    sentences += filter(None, [proof_sentence(results, candidate.positions, candidate.title), *of_reference])
     return Advice(applying(candidate) if meets.any() else None, table, sentences)
 
 
@@ -193,7 +196,7 @@ def _choosing_seconds(results: xr.Dataset, candidate: Candidate) -> float:
     """Return the solve time that went into choosing a candidate's periods on the workers."""
     if "timeline_selection" not in results or "selection" not in results.dims:
         return 0.0
-    selections = results["timeline_selection"].to_numpy()[candidate.timelines[candidate.timelines >= 0]]
+    selections = results["timeline_selection"].to_numpy()[candidate.positions]
     own = np.isin(results["selection"].to_numpy(), selections)
     stages = [name for name in ("selection_solve_seconds", "probe_solve_seconds") if name in results]
     return sum(float(results[name].isel(selection=own).sum()) for name in stages)

@@ -40,9 +40,14 @@ class Candidate:
     steps: float
 
     @property
+    def positions(self) -> list[int]:
+        """The positions of the timelines that it has."""
+        return self.timelines[self.timelines >= 0].tolist()
+
+    @property
     def first_timeline(self) -> int:
         """The position of one of its timelines."""
-        return int(self.timelines[self.timelines >= 0][0])
+        return self.positions[0]
 
 
 class Candidates:

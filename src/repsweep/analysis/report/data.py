@@ -30,6 +30,7 @@ from repsweep.analysis.findings import regret_sentence
 from repsweep.analysis.formats import capitalised
 from repsweep.analysis.labels import SIZE_OPTIONS, Selector, distinguishing_options, find_reference
 from repsweep.analysis.quantities import Measured, Thresholds, measure, shown
+from repsweep.analysis.refinement import proof_sentence
 from repsweep.analysis.report.outlines import outlines_around
 from repsweep.analysis.titles import output_title, quantity_titles, reference_title, relevance_in_words
 
@@ -87,6 +88,7 @@ def page_data(
         "reference": against,
         "reference_steps": candidates.reference_steps,
         "reference_seconds": _plain(np.fmax.reduce(candidates.reference_seconds[candidates.complete])),
+        "reference_proof": proof_sentence(results, np.unique(chosen.positions).tolist(), against),
         "lucky_dip": LUCKY_DIP,
         "cases": candidates.case_names,
         "in_cases": scenarios_in_words(int(candidates.compared.sum()), len(candidates.compared)),
@@ -102,7 +104,6 @@ def page_data(
 def _candidates(results: xr.Dataset, candidates: Candidates, families: list[str], reference: str) -> list[Json]:
     distinguishing, entries = distinguishing_options(results), list[Json]()
     for number, candidate in enumerate(candidates.all):
-        timelines = candidate.timelines[candidate.timelines >= 0].tolist()
         own_seconds = candidates.seconds[number]
         entries.append(
             {
@@ -116,7 +117,8 @@ def _candidates(results: xr.Dataset, candidates: Candidates, families: list[str]
                 "speed": speed_in_words(results, candidates, number, reference),
                 "size": _size_in_words(candidate),
                 "caveat": MAY_BE_LUCK if candidates.is_longest(number) else "",
-                "regret": regret_sentence(results, timelines, candidate.title),
+                "regret": regret_sentence(results, candidate.positions, candidate.title),
+                "proof": proof_sentence(results, candidate.positions, candidate.title),
                 "to_try": what_to_try(candidates, candidate),
                 "study": _study_table(candidate, list(distinguishing[candidate.first_timeline])),
             }

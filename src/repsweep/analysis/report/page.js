@@ -43,6 +43,7 @@ function showAnswer() {
   const caveat = answer.meets ? candidate.caveat : answer.error < choice.tolerance ? DATA.lucky_dip : "";
   byId("speed").textContent = `${answer.meets ? candidate.speed : candidate.speed.replace(/^It /, "The closest ")} ${caveat}`;
   byId("regret").textContent = candidate.regret;
+  byId("proof").textContent = `${candidate.proof} ${DATA.reference_proof}`.trim();
   byId("use").hidden = !answer.meets;
   byId("study-table").textContent = candidate.study;
   byId("errors-heading").textContent = answer.meets ? "What it gets wrong" : "What the closest gets wrong";
