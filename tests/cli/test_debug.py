@@ -21,7 +21,7 @@ def command(tmp_path, monkeypatch):
     monkeypatch.setattr(logger, "handlers", [])
     monkeypatch.setattr(logger, "propagate", True)
     yield lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-    for name in ("repsweep", "repsweep.plugins"):
+    for name in ("repsweep", "repsweep.plugins", "repsweep.sweep.worker"):
         logging.getLogger(name).setLevel(logging.NOTSET)
 
 
@@ -29,7 +29,13 @@ def test_it_shows_sizes_iterations_and_times_and_stores_nothing(tmp_path, comman
     study = toy_study(tmp_path, ensemble={"price": [100, 200]})
     before = set(tmp_path.iterdir())
     done = command("debug", study, "price=200", "n_periods=2")
-    for line in ("96 rows, 97 columns, 192 entries", "Built Toy on 48 steps in", "Status: optimal", "cost = 800"):
+    for line in (
+        "96 rows, 97 columns, 192 entries",
+        "Built Toy on 48 steps in",
+        "Status: optimal",
+        "cost = 800 €",
+        "capacity of plant = 4 GW",
+    ):
         assert line in done.output
     assert re.search(r"Iteration +1: objective .*primal .*dual .*step", done.output)
     assert (done.exit_code, set(tmp_path.iterdir())) == (0, before)
@@ -81,10 +87,10 @@ def test_an_infeasible_case_names_the_constraints_and_the_step(tmp_path, command
     load = {"here": [1] * 40 + [9] + [1] * 7}
     done = command("debug", toy_study(tmp_path, load, {"limit": 5, "imports": 1}), "method=benchmark")
     conflict = [
-        "balance[here,40]  (step 40)",
-        "capped[here,40]  (step 40)",
+        "balance[here,40]  (step 40, at hour 40 of the data)",
+        "capped[here,40]  (step 40, at hour 40 of the data)",
         "size[here] <= 5",
-        "bought[here,40] <= 1  (step 40)",
+        "bought[here,40] <= 1  (step 40, at hour 40 of the data)",
     ]
     assert [line.strip() for line in done.output.partition("cannot hold together:\n")[2].splitlines()] == conflict
     assert done.exit_code == 1

@@ -9,7 +9,10 @@ import repsweep
 from repsweep.analysis import summary
 from repsweep.analysis.report import write_report
 from repsweep.jobs.watch import look
+from repsweep.store.layout import StageLayout, Variable
 from repsweep.sweep.stages import STAGES
+from repsweep.sweep.stages.base import Stage, StagePlan, grid
+from repsweep.sweep.stages.operation import operate, stored_design
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +42,37 @@ def test_it_runs_from_the_study_file_to_the_store_and_resumes(tmp_path, client):
 def test_its_table_is_checked_like_any_other(tmp_path):
     with pytest.raises(repsweep.InputError, match=r"\[growth\]: unknown key 'shar'\. Did you mean 'share'"):
         repsweep.Study.from_file(toy_study(tmp_path, growth={"shar": 1}))
+
+
+class Outage(Stage):
+    """Operates each design with half its capacity."""
+
+    name = "outage"
+    on_full_series = True
+
+    def plan(self):
+        layout = StageLayout(self.name, "timeline", {self.result: Variable()})
+        return StagePlan(layout, grid(self.context.scenarios, list(self.context.timelines)))
+
+    def dependencies(self, key):
+        return [key._replace(stage="")]
+
+    def inputs(self, key, results):
+        design = stored_design(self.context, results, key.row, key.column)
+        return design._replace(capacities={name: size / 2 for name, size in design.capacities.items()})
+
+    @staticmethod
+    def solve(workspace, design):
+        return {"outage_peak": operate(workspace, design, 1000).lost_power.max()}
+
+
+def test_a_stage_that_operates_designs_is_held_to_the_full_series_and_to_names_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setattr("repsweep.sweep.planning.plan.STAGES", [*STAGES, Outage])
+    monkeypatch.setattr(Outage, "result", "outage_peak", raising=False)
+    study = toy_study(tmp_path, model={"imports": 0}, redispatch={})
+    assert run_here(study, tmp_path / "run").outage_peak.values.ravel() == pytest.approx([3.5, 2, 2])
+    monkeypatch.setattr(Outage, "on_full_series", False)
+    assert "Give its stage `on_full_series = True`" in run_here(study, tmp_path / "reduced").outage_message.values[0, 0]
+    monkeypatch.setattr(Outage, "result", "regret")
+    with pytest.raises(repsweep.InputError, match="the stages 'redispatch' and 'outage' both store 'regret'"):
+        run_here(study, tmp_path / "clash")

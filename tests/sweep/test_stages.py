@@ -13,7 +13,7 @@ from repsweep import analysis
 from repsweep.jobs.run_state import RunState
 from repsweep.store.writer import Store
 from repsweep.sweep.planning.case_graph import CaseGraph
-from repsweep.sweep.stages.refined.bounds import Bounds
+from repsweep.sweep.stages.refined.bounds import BoundByPeriods
 from repsweep.sweep.stages.workspace import Workspace
 
 YEARS = """
@@ -50,7 +50,7 @@ def test_every_weather_year_has_a_near_optimal_band_of_its_own(tmp_path):
 
 @pytest.mark.parametrize("title", ["The relaxation", "With its design on the full series"])
 def test_a_bound_that_runs_out_of_time_is_a_failed_case(tmp_path, monkeypatch, title):
-    solve, bound = Workspace.solve, Bounds.solve
+    solve, bound = Workspace.solve, BoundByPeriods.solve
 
     def with_no_time_left(workspace, problem):
         if problem.title == title:
@@ -61,7 +61,7 @@ def test_a_bound_that_runs_out_of_time_is_a_failed_case(tmp_path, monkeypatch, t
         monkeypatch.setattr(workspace, "solve", partial(with_no_time_left, workspace))
         return bound(workspace, inputs)
 
-    monkeypatch.setattr(Bounds, "solve", staticmethod(hurried))
+    monkeypatch.setattr(BoundByPeriods, "solve", staticmethod(hurried))
     load = {"here": np.random.default_rng(0).uniform(1, 4, 24 * 6)}
     study = toy_study(tmp_path, load, {"price": 2000}, aggregation={"method": "refined", "n_periods": 2})
     results = run_here(study, tmp_path / "run")

@@ -1,5 +1,6 @@
 """The time steps that a model is written on, for every method and for the full series."""
 
+from datetime import timedelta, timezone
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -153,3 +154,18 @@ class Timeline:
         # Each step of a mean week is spread evenly over all the months that the week stands for.
         starts, ends = np.repeat(self.months, steps_per_period, axis=0).T
         return _Intervals(steps, starts, ends, duration / period_hours)
+
+
+def time_of_step(timeline: Timeline, step: int) -> str:
+    """Return, for a message, where in the full series a step begins. A mean has the place of a typical member."""
+    inputs = timeline._inputs
+    hours = timeline._first_row.item(step) * inputs.step_hours
+    if inputs.start is None or inputs.skips_leap_days:
+        return f"hour {hours:g} of the data"
+    # A fixed offset keeps a change of the clocks from moving the time.
+    start = (
+        inputs.start.astimezone(timezone(inputs.start.utcoffset() or timedelta()))
+        if inputs.start.tzinfo
+        else inputs.start
+    )
+    return f"{start + timedelta(hours=hours):%Y-%m-%d %H:%M %Z}".strip()

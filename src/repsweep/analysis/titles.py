@@ -97,8 +97,10 @@ def _method_and_size(options: Mapping[str, Label], n_steps: float) -> tuple[str,
             return "Segments", f"segments to a gap of {100 * float(options['max_gap']):g} %"
         return "Segments", counted(float(options.get("n_segments") or n_steps), "segment")
     adjective, hours = _METHODS.get(method, method), float(options["period_hours"])
+    if not hours:  # The method has no periods.
+        return adjective, f"{adjective}, {counted(n_steps, 'step')}"
     noun = {24.0: "day", 168.0: "week"}.get(hours, "period")
-    length = f" of {hours:,g} h" if hours and noun == "period" else ""
+    length = f" of {hours:,g} h" if noun == "period" else ""
     family = f"{adjective} {noun}s{length}"
     name = counted(float(options["n_periods"]), f"{adjective} {noun}") + length if options["n_periods"] else family
     return capitalised(family) if method in ("refined", "given") else family, name

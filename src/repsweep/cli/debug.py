@@ -9,6 +9,7 @@ from repsweep.cli.options import StudyFile, pairs, writing
 from repsweep.logs import configure_logging
 
 if TYPE_CHECKING:
+    from repsweep.store.layout import Layout
     from repsweep.sweep.case import Outcome
     from repsweep.sweep.stages.workspace import Problem
 
@@ -33,13 +34,13 @@ def debug(
 
     configure_logging(0, "%(message)s")
     logging.getLogger("repsweep.plugins").setLevel(logging.DEBUG)  # It has the tracebacks of the user's code.
+    logging.getLogger("repsweep.sweep.worker").setLevel(logging.WARNING)  # The outcome is printed below.
     graph = CaseGraph(make_plan(Study.from_file(study_file)))
     key = find_case(graph, pairs(words) or {})
 
     def show(problem: "Problem") -> None:
-        matrix = problem.constraints.matrix
-        sizes = f"{matrix.shape[0]:,} rows, {matrix.shape[1]:,} columns, {matrix.nnz:,} entries"
-        print(f"{problem.title or 'The problem'}: {sizes}", flush=True)
+        if problem.title:
+            print(f"{problem.title}:", flush=True)
         if write is not None and len(debugger.problems) == 1:
             with writing(write):
                 write_problem(problem, write)
@@ -53,7 +54,7 @@ def debug(
     outcome = debugger.solve(key)
     configure_logging(0, "%(message)s")
 
-    _print_outcome(outcome)
+    _print_outcome(outcome, graph.plan.layout, key.stage)
     if write is not None and not debugger.problems:
         print(f"This case poses no LP of the model, so {write} was not written.")
     if outcome.status == Status.INFEASIBLE:
@@ -61,8 +62,8 @@ def debug(
     raise typer.Exit(int(outcome.status.failed))
 
 
-def _print_outcome(outcome: "Outcome") -> None:
-    """Print the status, the times, and the results that are single numbers."""
+def _print_outcome(outcome: "Outcome", layout: "Layout", stage: str) -> None:
+    """Print the status, the times, and each result that is one number or has a total for each technology."""
     import numpy as np
 
     print(f"\nStatus: {outcome.status.label}. {outcome.message}".rstrip())
@@ -70,6 +71,18 @@ def _print_outcome(outcome: "Outcome") -> None:
         f"Time: {outcome.setup_seconds:.2f} s to set up the solver, {outcome.solve_seconds:.2f} s to solve, "
         f"{outcome.model_seconds:.2f} s for costs and outputs."
     )
-    for name, value in outcome.results.items():
-        if np.ndim(value) == 0:
-            print(f"{name} = {np.asarray(value).item():,.10g}")
+    if outcome.status.failed:
+        return
+    for name, variable in layout.stages[stage].results.items():
+        if name not in outcome.results:
+            print(f"{name}: this case gave none")
+        elif not variable.dims:
+            print(f"{name} = {np.asarray(outcome.results[name]).item():,.9g} {_unit(variable.unit)}".rstrip())
+        elif name == "capacity" and variable.dims[0] == "technology":
+            for technology, values in zip(layout.labels("technology"), np.asarray(outcome.results[name]), strict=True):
+                if not np.isnan(values).all():
+                    print(f"{name} of {technology} = {np.nansum(values):,.6g} {_unit(variable.unit)}".rstrip())
+
+
+def _unit(unit: str) -> str:
+    return "" if unit == "1" else unit

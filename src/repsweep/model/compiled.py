@@ -47,7 +47,7 @@ class CompiledModel(Protocol):
 
     Attributes:
         step_weights: For each step, the hours that it counts for in the cost.
-        capacities: The column of each capacity, by its name.
+        capacities: The column of each capacity, by its name, such as "size[wind]".
         demand_balances: The rows that may lose load when a fixed design is operated.
         policy_limits: The row of each yearly limit that is then replaced by its shadow price, by its name.
         structural_parameters: The parameters that the constraints depend on.

@@ -11,6 +11,8 @@ from repsweep.errors import RepsweepError
 from repsweep.status import Status
 
 SolverName = Literal["auto", "builtin", "piqp", "highs", "gurobi"]
+CONTINUOUS_ONLY = ("builtin", "piqp")
+"""The solvers that take no integer variables."""
 
 Threads = Callable[[], int]
 """Says how many threads a solve may use just now."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repsweep.aggregation.reduction import Reduction
+from repsweep.aggregation.timeline import time_of_step
 from repsweep.errors import InputError
 from repsweep.solver.conflict import find_conflict
 from repsweep.solver.mps import write_mps
@@ -108,7 +109,7 @@ def explain_infeasibility(problem: Problem) -> list[str]:
     rows, columns = names_in(problem)
 
     def with_step(text: str, step: int) -> str:
-        return f"  {text}" + (f"  (step {step})" if step >= 0 else "")
+        return f"  {text}" + (f"  ({_when(problem, step, step)})" if step >= 0 else "")
 
     lines = [with_step(rows[row], lp.rows.step[row]) for row in conflict.rows]
     lines += [with_step(f"{columns[j]} >= {lp.lower[j]:g}", lp.columns.step[j]) for j in conflict.lower]
@@ -119,19 +120,17 @@ def explain_infeasibility(problem: Problem) -> list[str]:
     steps_of: dict[str, list[int]] = {}
     for row in conflict.rows:
         steps_of.setdefault(rows[row].partition("[")[0], []).append(int(lp.rows.step[row]))
-    lines = [f"  {name}: {_rows_and_steps(steps)}" for name, steps in steps_of.items()]
+    lines = []
+    for name, steps in steps_of.items():
+        when = f", in {_when(problem, min(steps), max(steps))}" if min(steps) >= 0 else ""
+        lines.append(f"  {name}: {len(steps):,} row{'s' if len(steps) > 1 else ''}{when}")
     bounded = dict.fromkeys(columns[column].partition("[")[0] for column in conflict.columns)
     return ["These cannot hold together:", *lines, *([f"  the bounds of {', '.join(bounded)}"] if bounded else [])]
 
 
-def _rows_and_steps(steps: list[int]) -> str:
-    """Describe some rows of one constraint by their steps.
-
-    >>> _rows_and_steps([7, 3, 4]), _rows_and_steps([5]), _rows_and_steps([-1])
-    ('3 rows, in steps 3 to 7', '1 row, in step 5', '1 row')
-    """
-    count = f"{len(steps):,} row{'s' if len(steps) > 1 else ''}"
-    first, last = min(steps), max(steps)
-    if first < 0:
-        return count
-    return f"{count}, in step {first}" if first == last else f"{count}, in steps {first} to {last}"
+def _when(problem: Problem, first: int, last: int) -> str:
+    """Name some steps, and the time in the data that the first of them was taken from."""
+    steps = f"step {first}" if first == last else f"steps {first} to {last}"
+    if problem.model is None:
+        return steps
+    return f"{steps}, {'at' if first == last else 'from'} {time_of_step(problem.model.timeline, first)}"

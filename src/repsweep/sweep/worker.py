@@ -70,7 +70,7 @@ class CaseSolver:
             case: The case.
             on_built: Is called when the model is compiled, and the time limit starts to run.
         """
-        logger.info("Solving %s with %s", case.key, dict(case.swept))
+        logger.info("Solving the %s with %s", case.key, dict(case.swept))
         stage, inputs = pickle.loads(case.task)
         parameters = make_parameters(self._cache.model_class.parameters, {**self._context.base, **case.swept})
         start, compile_seconds = time.monotonic(), self._cache.compile_seconds

@@ -14,7 +14,7 @@ from repsweep.model.existing.labelled import LabelledLP
 from repsweep.model.existing.reading.linopy_model import beyond_linear, read_linopy, write_linopy
 from repsweep.model.existing.reading.network import ExtraFunctionality, create_model, warning_of_limits
 from repsweep.model.existing.tools import MODELS, tool_of
-from repsweep.solver.problem import SolverName
+from repsweep.solver.problem import CONTINUOUS_ONLY, SolverName
 from repsweep.solver.solve import Solution, Solver
 from repsweep.status import Status
 
@@ -113,7 +113,7 @@ def _optimize_network(
 
 def _optimize_linopy(model: "linopy.Model", time: str, solve: _Solve) -> tuple[str, str]:
     if unsupported := beyond_linear(model):
-        if solve.solver_name in ("builtin", "piqp"):
+        if solve.solver_name in CONTINUOUS_ONLY:
             raise InputError(f"The model has {unsupported}. Use solver_name 'auto', 'highs' or 'gurobi'.")
         name, limit = ("gurobi", "TimeLimit") if solve.solver_name == "gurobi" else ("highs", "time_limit")
         logger.info("The model has %s, so linopy passes it to %s", unsupported, name)

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -184,6 +185,7 @@ def _plan_stages(spec: Spec, context: PlanContext) -> dict[Stage, StagePlan]:
     """Let each stage plan its part of the store, and add that to the context's layout."""
     faults, layout = Faults(spec.file), context.layout
     names = [*CASE_DIMS, *layout.fixed]
+    stage_of_name: dict[str, Stage] = {}
     stages: dict[Stage, StagePlan] = {}
     for stage_class in STAGES:
         if stage_class.table and stage_class.table not in context.tables:
@@ -194,13 +196,24 @@ def _plan_stages(spec: Spec, context: PlanContext) -> dict[Stage, StagePlan]:
             if stage_plan is None:
                 continue
             if not any(other.name == stage.name for other in stages):  # Stages may share a table.
-                names += [*stage_plan.arrays, *stage_plan.layout.variables, stage_plan.layout.key("in_study")]
+                own = [*stage_plan.arrays, *stage_plan.layout.variables, stage_plan.layout.key("in_study")]
+                _refuse_names_of_other_stages(stage, own, stage_of_name)
+                stage_of_name |= dict.fromkeys(own, stage)
+                names += own
             stages[stage] = stage_plan
             layout.stages[stage.name] = stage_plan.layout
             layout.fixed |= stage_plan.arrays
     _refuse_second_uses(faults, names)
     faults.raise_any()
     return stages
+
+
+def _refuse_names_of_other_stages(stage: Stage, names: list[str], stage_of_name: Mapping[str, Stage]) -> None:
+    """Raise if two stages have an array of one name. The main stage's names are the user's, and are checked later."""
+    for name in names:
+        if name in stage_of_name and not stage_of_name[name].is_main:
+            both = f"{stage_of_name[name].name!r} and {stage.name!r}"
+            raise InputError(f"the stages {both} both store {name!r}. Begin a result's name with its stage's.")
 
 
 def _refuse_second_uses(faults: Faults, names: list[str]) -> None:

@@ -12,6 +12,8 @@ from repsweep.sweep.planning.attributes import Identity
 from repsweep.sweep.study.ensemble import Ensemble
 from repsweep.sweep.study.scenario_table import NAME
 
+_SWEEP_IT = "To compare values of a parameter in one run, list them under [ensemble]."
+
 
 def refuse_changes(run: Path, stored: Layout, identity: Identity, ensemble: Ensemble) -> None:
     """Raise if the model, the data or a fixed parameter differ from those of the stored results."""
@@ -59,19 +61,18 @@ def refuse_other_settings(run: Path, stored: Layout, settings: Mapping[str, str 
         if stored.attrs.get(name, value) != value
     ]
     if changes:
-        raise refusal(run, changes)
+        raise refusal(run, changes, advice="")
 
 
 def _shown(value: str | float) -> str:
     return repr(value) if isinstance(value, str) else f"{value:.12g}"
 
 
-def refusal(run: Path, changes: list[str]) -> InputError:
+def refusal(run: Path, changes: list[str], advice: str = _SWEEP_IT) -> InputError:
     """Make the error that says what changed, and how to go on."""
     return InputError(
         f"{run} holds results that this study's must not mix with: {'; '.join(changes)}. Nothing was changed. "
-        "Undo that, or start a new run with -o FOLDER. To compare values of a parameter in one run, "
-        "list them under [ensemble]."
+        f"Undo that, or start a new run with -o FOLDER. {advice}".strip()
     )
 
 

@@ -12,6 +12,7 @@ from repsweep.model.base import Parameters, Quantity
 from repsweep.model.compiled import DESIGN, CompiledModel, OutputValues, compile_model
 from repsweep.model.declarations import quantity_faults
 from repsweep.model.parameters import field_of, make_parameters
+from repsweep.solver.problem import CONTINUOUS_ONLY
 from repsweep.sweep.case import ParameterValue
 from repsweep.sweep.context import ModelInfo
 from repsweep.sweep.study.study import Spec
@@ -35,7 +36,7 @@ def try_model(spec: Spec, inputs: Inputs) -> ModelInfo:
         outputs = model.outputs(parameters, np.where(lp.lower == lp.upper, lp.lower, np.linspace(1, 2, len(lp.lower))))
         declared = model_class().quantities_of(inputs)
 
-    if lp.integer.size and spec.settings.solver.name in ("builtin", "piqp"):
+    if lp.integer.size and spec.settings.solver.name in CONTINUOUS_ONLY:
         raise InputError(
             f"the model has integer variables, which the solver {spec.settings.solver.name!r} cannot take. "
             "Use 'auto', 'highs' or 'gurobi'."

@@ -1,4 +1,4 @@
-"""The kinds of case that a study can have, one class each. Nothing outside this package names one."""
+"""The kinds of case that a study can have, one class each. The planner, the driver and the worker name none."""
 
 from repsweep.sweep.stages.base import Stage
 from repsweep.sweep.stages.kmedoids import ChooseMedoids

@@ -208,7 +208,7 @@ class Stage(ABC, Generic[CaseInputs]):
         return key.row
 
     def fixes_capacities(self, column: int) -> bool:
-        """Return whether a column's cases only operate a design, which is much quicker than finding one."""
+        """Return whether a column's cases only operate a design. This informs the forecast and `check`, no more."""
         return False
 
     def dependencies(self, key: CaseKey) -> list[CaseKey]:

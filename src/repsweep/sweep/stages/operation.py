@@ -12,8 +12,11 @@ import numpy as np
 from repsweep.errors import InputError
 from repsweep.model import variants
 from repsweep.model.base import TimelineOptions
-from repsweep.model.compiled import CompiledModel, LinearFunction, policy_rows
+from repsweep.model.compiled import DESIGN, CompiledModel, LinearFunction, policy_rows
+from repsweep.sweep.case import CaseKey
 from repsweep.sweep.context import ModelInfo
+from repsweep.sweep.stages.base import PlanContext, StoredResults
+from repsweep.sweep.stages.optimise import Optimise
 from repsweep.sweep.stages.workspace import Problem, Workspace
 
 
@@ -21,13 +24,13 @@ class FixedDesign(NamedTuple):
     """A design to operate.
 
     Attributes:
-        capacities: By the names of their variables.
-        policy_duals: What stands in for each policy limit, in the model's order.
-        found_on: The timeline that it was found on.
+        capacities: By the names of their variables, such as "size[wind]". The cost of operating it includes theirs.
+        policy_duals: What stands in for each policy limit, in the model's order. With None, the limits stay hard.
+        found_on: The options of the timeline that it was found on. A model may hold fewer capacities for some.
     """
 
     capacities: Mapping[str, float]
-    policy_duals: np.ndarray
+    policy_duals: np.ndarray | None
     found_on: TimelineOptions
 
 
@@ -56,6 +59,12 @@ class Operation(NamedTuple):
         return self.model.step_weights * self.lost_power
 
 
+def stored_design(context: PlanContext, results: StoredResults, scenario: int, timeline: int) -> FixedDesign:
+    """Return the design that the main case of a scenario and a timeline has found. Its policy limits stay hard."""
+    capacities = results.by_label(CaseKey(Optimise.name, scenario, timeline), DESIGN)
+    return FixedDesign(capacities, None, context.timelines[timeline].spec.row)
+
+
 def check_operable(info: ModelInfo) -> None:
     """Raise InputError if a model's designs cannot be operated."""
     if not info.has_demand_balances or not info.n_capacities:
@@ -65,7 +74,15 @@ def check_operable(info: ModelInfo) -> None:
 
 
 def operate(workspace: Workspace, design: FixedDesign | None, lost_load_price: float, title: str = "") -> Operation:
-    """Operate a design on the workspace's timeline. With None, capacities are free and policy limits stay hard."""
+    """Operate a design on the full series, which must be the timeline that the case is solved on.
+
+    Args:
+        design: With None, capacities are free and policy limits stay hard.
+        lost_load_price: In the model's own units: a price for each MWh times `workspace.model_class.price_unit`.
+        title: Names the problem in messages, where a case has several.
+    """
+    if not workspace.is_on_full_series:
+        raise ValueError("A design is operated on the full series. Give its stage `on_full_series = True`.")
     model = workspace.model
     own_cost = model.cost(workspace.parameters)
     balances = model.demand_balances
@@ -78,13 +95,15 @@ def operate(workspace: Workspace, design: FixedDesign | None, lost_load_price: f
         fixed = model.capacities_to_fix(design.capacities, design.found_on, workspace.parameters)
         columns = np.array([model.capacities[name] for name in fixed], int)
         lp = variants.fix_capacities(lp, columns, np.array(list(fixed.values()), float))
-        lp, cost, charge = variants.price_rows(lp, cost, policy_rows(model), design.policy_duals)
+    policy_duals = None if design is None else design.policy_duals
+    if policy_duals is not None:
+        lp, cost, charge = variants.price_rows(lp, cost, policy_rows(model), policy_duals)
         constant += charge
 
     optimum = workspace.solve(Problem(model, lp, LinearFunction(cost, constant), title, added="lost_load"))
     x, lost = np.split(optimum.x, [len(own_cost.vector)])
-    if design is not None:
-        optimum.y[policy_rows(model)] = design.policy_duals
+    if policy_duals is not None:
+        optimum.y[policy_rows(model)] = policy_duals
     lost = balances.without_noise(model.constraints, x, lost)
     lost_power = np.bincount(step, lost, len(model.step_weights))
     return Operation(model, x, optimum.y, own_cost, optimum.value, lost_power, lost_load_price)

@@ -12,12 +12,12 @@ import numpy as np
 from pydantic import Field
 
 from repsweep.errors import InputError, suggest
-from repsweep.model.compiled import DESIGN, OutputValues
+from repsweep.model.compiled import OutputValues
 from repsweep.solver.check import ACCEPTED
 from repsweep.store.layout import Fixed, StageLayout, Variable, is_label
 from repsweep.sweep.case import CaseKey
 from repsweep.sweep.stages.base import Results, Stage, StagePlan, StoredResults, grid
-from repsweep.sweep.stages.operation import FixedDesign, check_operable, operate
+from repsweep.sweep.stages.operation import FixedDesign, check_operable, operate, stored_design
 from repsweep.sweep.stages.optimise import Optimise
 from repsweep.sweep.stages.workspace import Workspace
 from repsweep.sweep.study.faults import Faults, Table
@@ -123,14 +123,11 @@ class Redispatch(Stage[RedispatchInputs]):
         voll = self.settings(RedispatchSettings).voll
         if not self.fixes_capacities(key.column):
             return RedispatchInputs(voll)
-        reduced, optimum = self.dependencies(key)
+        _, optimum = self.dependencies(key)
         policies = self.context.info.policies
         prices = results.by_label(optimum, "policy_price") if policies else {}
-        design = FixedDesign(
-            capacities=results.by_label(reduced, DESIGN),
-            policy_duals=np.array([-prices[name] for name in policies]),
-            found_on=self.context.timelines[key.column].spec.row,
-        )
+        design = stored_design(self.context, results, key.row, key.column)
+        design = design._replace(policy_duals=np.array([-prices[name] for name in policies]))
         return RedispatchInputs(voll, design, results.number(optimum, "redispatch_cost"))
 
     @staticmethod

@@ -163,6 +163,12 @@ class Workspace:
         """The model on the case's timeline."""
         return self._cache.model(self.parameters)
 
+    @property
+    def is_on_full_series(self) -> bool:
+        """Whether the case's timeline has every step of the data, in one period."""
+        timeline, inputs = self.model.timeline, self._context.inputs[self._cache.variant_of(self.parameters)]
+        return len(timeline.periods) == 1 and len(timeline) == inputs.n_steps
+
     def model_on(self, reduction: Reduction) -> CompiledModel:
         """Return the model on another timeline of the same data."""
         return self._cache.second_model(reduction, self.parameters)
