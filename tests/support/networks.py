@@ -111,3 +111,20 @@ def pypsa_cost(n, **options):
         status = n.optimize(include_objective_constant=False, log_to_console=False, io_api="direct", **options)
     assert status == ("ok", "optimal")
     return n.objective
+
+
+def small_network(seed=0, n_days=4):
+    """Return one bus with wind and gas, hour by hour. PyPSA builds it quickly."""
+    import pypsa
+
+    random = np.random.default_rng(seed)
+    with quiet_pypsa():
+        n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=24 * n_days, freq="h"))
+    n.add("Bus", "town", x=8.0, y=50.0)
+    n.add("Carrier", ["AC", "wind", "gas"], co2_emissions=[0, 0, 0.5])
+    n.add("Load", "town", bus="town", p_set=random.uniform(5, 10, 24 * n_days))
+    wind = random.uniform(0, 1, 24 * n_days) * (np.arange(24 * n_days) % 24 != 1)
+    n.add("Generator", "wind", bus="town", carrier="wind", p_max_pu=wind, capital_cost=900, p_nom_extendable=True)
+    n.add("Generator", "gas", bus="town", carrier="gas", marginal_cost=40, capital_cost=300, p_nom_extendable=True)
+    return n

@@ -24,14 +24,18 @@ class LinkedLevel:
     Args:
         level: The state's column in each step.
         retention: For each step, the share of the level before it that is left at its end.
+        least: 0 if no level can be negative, the first included, and else −∞. The solver is slow on free columns.
 
     Attributes:
         floor: A column for each period.
         left: For each step, the share of its period's starting level that is left at its end.
     """
 
-    def __init__(self, lp: Assembly, steps: StepMap, name: Name, level: np.ndarray, retention: np.ndarray) -> None:
+    def __init__(
+        self, lp: Assembly, steps: StepMap, name: Name, level: np.ndarray, retention: np.ndarray, least: float
+    ) -> None:
         self._lp, self._steps, self._name, self._level = lp, steps, name, level
+        self._least = least
         self.left = np.cumprod(retention.reshape(steps.n_periods, -1), axis=1).ravel()
         self._sequence = sequence = steps.reduction.sequence
         self._repeats = np.array(steps.timeline.repeats)
@@ -39,11 +43,11 @@ class LinkedLevel:
         self._repeated = np.flatnonzero(self._repeats > 1)
         self._period_at = np.append(sequence, sequence[self._repeated])
         self._last_step = np.array([steps.timeline.steps_at(part)[-1] for part in range(len(sequence))])
-        self.floor = self._columns("floor", steps.n_periods, -np.inf)
+        self.floor = self._columns("floor", steps.n_periods, least)
         self._above = self._columns("above", len(self._period_at), 0.0)
 
         # With this one row between them, the year's rows stay off the steps, which the solver needs.
-        self._end = self._columns("end", steps.n_periods, -np.inf)
+        self._end = self._columns("end", steps.n_periods, least)
         rows = self._rows("end", steps.n_periods, 0.0, 0.0)
         lp.add_entries(rows, self._end, 1.0)
         lp.add_entries(rows, level[steps.width - 1 :: steps.width], -1.0)
@@ -115,7 +119,7 @@ class LinkedLevel:
 
     @cached_property
     def _ceiling(self) -> np.ndarray:
-        ceiling = self._columns("ceiling", self._steps.n_periods, -np.inf)
+        ceiling = self._columns("ceiling", self._steps.n_periods, self._least)
         rows = self._lp.rows.add(Name("ceiling", (str(self._name),)), -np.inf, 0.0, np.arange(len(self._steps)))
         self._lp.add_entries(rows, self._level, 1.0)
         self._lp.add_entries(rows, np.repeat(ceiling, self._steps.width), -1.0)

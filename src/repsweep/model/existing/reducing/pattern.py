@@ -7,6 +7,7 @@ out again for any timeline. Rows and columns are known by their kinds in the `La
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, Flag, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -167,6 +168,26 @@ class Pattern:
     def balances(self) -> dict[int, RowPattern]:
         """The balance of each state, by the state's kind."""
         return {row.state: row for row in self.rows if row.role is Role.BALANCE}
+
+    @cached_property
+    def never_negative(self) -> frozenset[int]:
+        """The kinds of column that a bound or a row such as `level ≥ 0.1 × capacity` keeps at 0 or above."""
+        found = {kind for kind, column in enumerate(self.columns) if np.all(column.lower >= 0)}
+        matrix = self.timeless.matrix
+        alone = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        entries = matrix.indptr[alone]
+        is_floor = np.where(matrix.data[entries] > 0, self.timeless.lower[alone], -self.timeless.upper[alone]) >= 0
+        found.update(matrix.indices[entries[is_floor]].tolist())
+        for row in self.rows:
+            for sign, least in ((1, row.lower), (-1, -row.upper)):
+                rest = [term for term in row.terms if term.column not in found or np.any(sign * term.coefficient > 0)]
+                if (
+                    row.role is Role.PLAIN
+                    and len(rest) == 1
+                    and np.all((least >= 0) & (sign * rest[0].coefficient > 0))
+                ):
+                    found.add(rest[0].column)
+        return frozenset(found)
 
     def series(self) -> Iterator[tuple[Name, np.ndarray]]:
         """Yield all that varies in time, each with the name of the row or column that it is a number of."""

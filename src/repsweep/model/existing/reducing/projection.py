@@ -93,16 +93,20 @@ class Projection:
     def _link(self, balance: RowPattern) -> LinkedLevel:
         state, retention = balance.state, self._retention(balance)
         name = self._pattern.column_names[state]
-        linked = LinkedLevel(self._lp, self._steps, name, self._columns[state], retention**self._steps.lengths)
-        if balance.opening is None:
-            linked.add_carry(None)
-            return linked
-        # The opening is a term of the balance. Dividing by the coefficient of the level before makes it a level.
-        first = self._steps.reduction.sequence[0] * self._steps.width
-        own = next(term.coefficient for term in balance.terms if (term.column, term.lag) == (state, 0))
-        divisor = -own * retention[first] ** (1 if balance.opening.decays else self._steps.lengths[first])
-        terms = {self._columns[kind].item(): value / divisor for kind, value in balance.opening.terms.items()}
-        linked.add_carry((balance.opening.constant / divisor, terms))
+        first_level, is_never_negative = None, state in self._pattern.never_negative
+        if balance.opening is not None:
+            # The opening is a term of the balance. Dividing by the coefficient of the level before makes it a level.
+            first = self._steps.reduction.sequence[0] * self._steps.width
+            own = next(term.coefficient for term in balance.terms if (term.column, term.lag) == (state, 0))
+            divisor = -own * retention[first] ** (1 if balance.opening.decays else self._steps.lengths[first])
+            constant = balance.opening.constant / divisor
+            factors = {kind: value / divisor for kind, value in balance.opening.terms.items()}
+            first_level = constant, {self._columns[kind].item(): factor for kind, factor in factors.items()}
+            is_never_negative &= min(constant, 0, *factors.values()) == 0
+            is_never_negative &= factors.keys() <= self._pattern.never_negative
+        kept, least = retention**self._steps.lengths, 0.0 if is_never_negative else -np.inf
+        linked = LinkedLevel(self._lp, self._steps, name, self._columns[state], kept, least)
+        linked.add_carry(first_level)
         return linked
 
     def _sides(self, row: RowPattern) -> list[RowPattern]:
