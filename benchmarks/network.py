@@ -31,7 +31,7 @@ from repsweep.model.existing.reading.network import open_network, quiet_pypsa
 FACTORS = [0.6, 1.0, 1.4]
 DAYS = [10, 25, 50]
 HOURLY = 8760
-# Every process of the run starts with this. The store's `solve_seconds` are on the clock, which a busy machine stretches.
+# Every process of the run starts with this, as a busy machine stretches the store's `solve_seconds`.
 SOLVER_CLOCK = """
 import time
 from repsweep.solver.solve import Solver

@@ -7,6 +7,7 @@ from repsweep.aggregation.reduction import Reduction
 from repsweep.aggregation.timeline import Timeline
 from repsweep.model.compiled import compile_model
 from repsweep.model.parameters import make_parameters
+from repsweep.solver.quadratic import solve_quadratic
 from repsweep.solver.solve import Solver
 from repsweep.sweep.planning.plan import make_plan
 
@@ -30,10 +31,10 @@ class Built:
     def solve(self, reduction=None, **values):
         """Return the cost and the outputs."""
         model, parameters = self.on(reduction, **values), self.parameters(**values)
-        cost, constant = model.cost(parameters)
-        solution = Solver(model.constraints).solve(cost)
+        (cost, constant), squares = model.objective(parameters)
+        lp = model.constraints
+        solution = Solver(lp).solve(cost) if squares is None else solve_quadratic(lp, cost, squares, np.inf)
         assert solution.status.label == "optimal", solution.message
-        self.solution = solution
         return solution.objective + constant, model.outputs(parameters, solution.x)
 
     def cost(self, reduction=None, **values):

@@ -12,6 +12,9 @@ from repsweep.solver.problem import Constraints
 
 DESIGN = "design"
 """The output that holds every capacity variable by name."""
+QUADRATIC_REFUSAL = (
+    "this needs linear costs, and the model has quadratic ones. Its optimum on each timeline can be found."
+)
 
 
 class LinearFunction(NamedTuple):
@@ -69,7 +72,14 @@ class CompiledModel(Protocol):
         """Return whether a scenario has exactly these constraints. If not, it needs a compilation of its own."""
 
     def cost(self, parameters: Parameters) -> LinearFunction:
-        """Return the objective of a scenario that it serves."""
+        """Return the objective of a scenario that it serves.
+
+        Raises:
+            InputError: It is not linear.
+        """
+
+    def objective(self, parameters: Parameters) -> tuple[LinearFunction, np.ndarray | None]:
+        """Return a scenario's linear cost and, if it has quadratic costs too, the factor on each column's square."""
 
     def outputs(self, parameters: Parameters, x: np.ndarray) -> dict[str, OutputValues]:
         """Return the outputs at a solution, with `DESIGN` among them."""

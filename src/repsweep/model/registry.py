@@ -109,6 +109,10 @@ class ModelSource(Source):
         """Return the inputs for a study's scenarios. Those of a model class are the same for all."""
         return self.read(data, folder, options)
 
+    def why_not_operable(self, inputs: Inputs) -> str:
+        """Return why designs cannot be operated with lost load even if there are demand balances, or ""."""
+        return ""
+
     def trial_timeline(self, inputs: Inputs) -> Timeline:
         """Return a timeline on which the model is quick to compile."""
         steps = np.arange(min(_TRIAL_STEPS, inputs.n_steps))

@@ -25,9 +25,11 @@ class Piqp:
     iterations only to the terminal, so they do not reach the log.
     """
 
-    def __init__(self, constraints: Constraints) -> None:
+    def __init__(self, constraints: Constraints, squares: np.ndarray | None = None) -> None:
+        """With `squares`, the cost also has squares · x²."""
         if constraints.integer.size:
             raise SolverUnavailable("PIQP takes no integer variables. Use the solver 'highs' or 'gurobi'.")
+        self._hessian = sparse.diags(np.zeros(len(constraints.lower)) if squares is None else 2 * squares, format="csc")
         self._lp = lp = constraints
         self._equal = lp.row_lower == lp.row_upper
         self._unequal = ~self._equal & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
@@ -38,7 +40,7 @@ class Piqp:
         for name, value in SETTINGS.items():
             setattr(solver.settings, name, value)
         solver.setup(
-            *(sparse.csc_matrix((len(cost), len(cost))), cost),
+            *(self._hessian, cost),
             *(sparse.csc_matrix(lp.matrix[equal]), lp.row_lower[equal]),
             *(sparse.csc_matrix(lp.matrix[unequal]), lp.row_lower[unequal], lp.row_upper[unequal]),
             *(lp.lower, lp.upper),

@@ -39,6 +39,7 @@ class ModelInfo(NamedTuple):
         idle_parameters: The swept parameters that change neither the constraints nor the cost.
         operation_notices: What a user should know if designs are operated with their capacities fixed.
         region_coordinates: The longitude and latitude of those regions whose place is known.
+        is_quadratic: Whether the cost has squares, so that only the main stage can be solved.
     """
 
     outputs: dict[str, OutputValues]
@@ -51,6 +52,8 @@ class ModelInfo(NamedTuple):
     idle_parameters: list[str]
     operation_notices: list[str]
     region_coordinates: Mapping[str, tuple[float, float]] = {}
+    is_quadratic: bool = False
+    why_not_operable: str = ""
 
     @property
     def n_capacities(self) -> int:

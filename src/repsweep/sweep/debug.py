@@ -96,6 +96,8 @@ def names_in(problem: Problem) -> tuple[list[str], list[str]]:
 
 def write_problem(problem: Problem, path: Path) -> None:
     """Save a problem as an MPS file."""
+    if problem.squares is not None:
+        raise InputError("The case has quadratic costs, which the MPS file would lack.")
     cost, constant = problem.objective
     write_mps(problem.constraints, path, *names_in(problem), cost=cost, constant=constant)
 

@@ -77,9 +77,8 @@ def _projection_tests(plan: Plan, inputs: BuiltInputs) -> Iterator[Verdict]:
     shortest, parameters = min(reductions, key=lambda reduction: reduction.n_steps), first_parameters(plan.spec)
     if shortest.n_steps * plan.info.entries_per_step <= _MOST_ENTRIES_TO_SOLVE:
         model = compile_model(plan.context.model, Timeline(plan.work.inputs[variant], shortest), parameters)
-        solution = Solver(model.constraints, plan.work.solver).solve(
-            model.cost(parameters).vector, plan.work.time_limit
-        )
+        cost = model.objective(parameters)[0].vector * (not plan.info.is_quadratic)
+        solution = Solver(model.constraints, plan.work.solver).solve(cost, plan.work.time_limit)
         findings = [] if solution.status == Status.OPTIMAL else [solution.message]
         findings += filter(None, [model.why_infeasible()]) if solution.status == Status.INFEASIBLE else []
         yield _failed_if("The first scenario can be solved on the shortest timeline", findings)

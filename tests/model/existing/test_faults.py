@@ -31,11 +31,11 @@ def test_a_global_constraint_that_pypsa_ignores():
         Built(network_model(network), ensemble={"limit": {"CO2Limit": [1, 2]}})
 
 
-def test_quadratic_costs_are_refused_by_name():
+def test_quadratic_costs_are_refused_where_a_stage_needs_linear_ones():
     network = small_network(n_days=1)
     network.generators["marginal_cost_quadratic"] = 0.1
-    with pytest.raises(InputError, match="has quadratic costs"):
-        Built(network_model(network))
+    with pytest.raises(InputError, match=r"\[near_optimal\]: this needs linear costs"):
+        Built(network_model(network), near_optimal={})
 
 
 def test_a_file_that_is_no_network(tmp_path):

@@ -108,6 +108,11 @@ def test_what_cannot_be_reduced_is_refused_by_name_and_the_rest_works(extra, nam
             assert 0.3 * benchmark < model.cost(reduction) < 3 * benchmark
 
 
+def test_periods_of_one_step_can_be_linked():
+    model, steps = pyomo(first_level=3.0), np.arange(24)
+    assert model.cost(Reduction(1, steps, np.ones(24), steps, "linked")) == same(model.cost())
+
+
 def test_a_refusal_comes_before_any_solve_whichever_scenario_it_is_in():
     with pytest.raises(InputError, match=r"\[\[aggregation\]\] ward: .*cold_start"):
         Built(
@@ -149,6 +154,7 @@ def test_an_oemof_model_agrees_with_oemof_on_the_series_and_on_coarser_steps():
     assert outputs["capacity_cost"].cells[wind] == same(outputs["capacity"].cells[wind] * 130_000 * 120 / 8760)
     assert len(outputs["design"].cells) == 8
     assert model.on().demand_balances.demand.any()
+    assert Built({"name": f"{ISLAND}:build", "hours": 48, "step": 4}).inputs.step_hours == 4
 
 
 EUROPE = """

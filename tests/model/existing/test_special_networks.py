@@ -1,4 +1,4 @@
-"""Networks with integers, periods, scenarios or uneven snapshots: the benchmark is PyPSA's, the rest right or refused."""
+"""Networks with integers, squares, periods, scenarios or uneven snapshots: each timeline is right, or refused."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,9 @@ from support.existing import Built, network_model
 from support.networks import on_steps, pypsa_cost, small_network
 
 from repsweep import InputError
+from repsweep.sweep.planning.case_graph import CaseGraph
+from repsweep.sweep.stages.operation import check_operable
+from repsweep.sweep.worker import CaseSolver
 
 
 def same(value):
@@ -51,6 +54,22 @@ def test_a_stochastic_network_is_reduced_in_all_its_scenarios():
         0.3 * gas["calm", "gas"] + 0.7 * gas["windy", "gas"], 1e-4
     )
     assert model.cost(model.all_days()) == same(model.cost())
+    with pytest.raises(InputError, match="stochastic"):
+        check_operable(model.plan.info)
+
+
+def test_quadratic_costs_agree_with_pypsa_on_the_series_and_on_coarser_steps():
+    n = small_network(n_days=2)
+    n.generators.loc["gas", "marginal_cost_quadratic"] = 3.0
+    coarse = on_steps(n, n.snapshots[::3], 3, lambda name, series: series.groupby(np.arange(48) // 3).mean())
+    model = Built(network_model(n))
+    graph, solver = CaseGraph(model.plan), CaseSolver(model.plan.work)
+    (benchmark,) = graph.cases()
+    solver.use(graph.columns[benchmark.stage, benchmark.column])
+    cost = solver.solve(graph.case(benchmark, None)).results["cost"]
+    assert cost == same(pypsa_cost(n))
+    assert model.cost(model.all_days()) == same(cost)
+    assert model.cost(model.merged(3)) == same(pypsa_cost(coarse))
 
 
 def test_investment_periods_have_only_a_benchmark():
@@ -65,6 +84,21 @@ def test_investment_periods_have_only_a_benchmark():
     assert model.cost() == same(pypsa_cost(network(), multi_investment_periods=True))
     with pytest.raises(InputError, match=r"has investment periods.*works: the benchmark, repsweep\.optimize\.$"):
         model.on(model.all_days())
+
+
+@pytest.mark.slow
+def test_piecewise_costs_agree_with_pypsa_and_take_no_factor():
+    n = small_network(n_days=2)
+    curves = {"marginal_cost": {0.0: 0.0, 0.5: 20.0, 1.0: 60.0}}
+    n.add("Generator", "coal", bus="town", carrier="coal", p_nom=4, **curves)
+    curves = {"capital_cost": {0.0: 0.0, 1.0: 100.0, 3.0: 250.0}}
+    n.add("Generator", "oil", bus="town", carrier="oil", p_nom_extendable=True, p_nom_max=3, marginal_cost=40, **curves)
+    with pytest.raises(InputError, match="its marginal_cost is piecewise"):
+        Built(network_model(n, marginal_cost_factor={"*": 2}))
+    model = Built(network_model(n))
+    cost, outputs = model.solve(model.all_days())
+    assert cost == same(pypsa_cost(n))
+    assert outputs["capacity_cost"].cells["oil",] == same(600)
 
 
 def test_uneven_snapshots_have_only_a_benchmark():

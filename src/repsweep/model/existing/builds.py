@@ -19,7 +19,7 @@ from repsweep.model.existing.packing import Packed, PackedConstraints, checksum,
 from repsweep.model.existing.reducing.alignment import aligned
 from repsweep.model.existing.reducing.finding import find_pattern
 from repsweep.model.existing.reducing.pattern import Change, Irregular, Obstacle, Pattern
-from repsweep.model.existing.reducing.refusals import obstacles_on, refusal
+from repsweep.model.existing.reducing.refusals import obstacles_on, quadratic_obstacles, refusal
 from repsweep.model.existing.reducing.steps import StepMap
 from repsweep.model.existing.reducing.substitution import without_named_losses
 from repsweep.patterns import by_name
@@ -45,12 +45,14 @@ class Build:
     """One LP on the full series, as the user's tool wrote it.
 
     Attributes:
+        squares: The factors of the cost's quadratic part, if it has one.
         levers: How further scenarios act on it, if they can.
         checksum: Of its numbers and names, by which a resume knows it.
     """
 
     structure: Structure
     cost: Packed
+    squares: Packed | None
     constant: float
     meaning: Meaning
     levers: Levers | None
@@ -63,7 +65,10 @@ class Build:
             return ""
         if isinstance(pattern, str):
             return refusal([Obstacle(pattern, Change.ANY)], steps.changes)
-        return refusal(obstacles_on(pattern, self.cost.unpack(), steps), steps.changes)
+        obstacles = list(obstacles_on(pattern, self.cost.unpack(), steps))
+        if self.squares is not None:
+            obstacles += quadratic_obstacles(pattern, self.squares.unpack(), steps)
+        return refusal(obstacles, steps.changes)
 
 
 class Builder:
@@ -86,7 +91,8 @@ class Builder:
             self._structures[key] = Structure(constraints, names[0], names[1], lp.clock, pattern)
         cost = Packed.of(lp.cost)
         cost = self._packed.setdefault(cost, cost)
-        return Build(self._structures[key], cost, lp.constant, meaning, levers, _checksum(lp, meaning))
+        squares = None if lp.squares is None else Packed.of(lp.squares)
+        return Build(self._structures[key], cost, squares, lp.constant, meaning, levers, _checksum(lp, meaning))
 
     def _pattern(self, lp: LabelledLP, meaning: Meaning) -> Pattern | str:
         try:
@@ -115,6 +121,7 @@ def _checksum(lp: LabelledLP, meaning: Meaning) -> str:
         *(matrix.data, matrix.indices, matrix.indptr, constraints.row_lower[rows], constraints.row_upper[rows]),
         *(constraints.lower, constraints.upper, constraints.integer, lp.cost, np.array([lp.constant])),
         *(constraints.rows.step[rows], lp.clock.weights, meaning.energy_weights, *existing),
+        "" if lp.squares is None else lp.squares,
         json.dumps([lp.column_names, lp.clock.labels, cells, meaning.checksum]),
     )
 

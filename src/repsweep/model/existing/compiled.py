@@ -12,13 +12,13 @@ from repsweep.aggregation.timeline import Timeline
 from repsweep.errors import InputError
 from repsweep.model.balances import find_balances
 from repsweep.model.base import Parameters, TimelineOptions
-from repsweep.model.compiled import DESIGN, LinearFunction, OutputValues, has_labels
+from repsweep.model.compiled import DESIGN, QUADRATIC_REFUSAL, LinearFunction, OutputValues, has_labels
 from repsweep.model.existing.builds import Scenario
 from repsweep.model.existing.conflicts import explain_infeasible
 from repsweep.model.existing.inputs import BuiltInputs
 from repsweep.model.existing.labelled import Name, full_name
 from repsweep.model.existing.meaning import LinearOutput
-from repsweep.model.existing.packing import unpack
+from repsweep.model.existing.packing import Packed, unpack
 from repsweep.model.existing.reducing.projection import Projection
 from repsweep.model.existing.reducing.steps import StepMap
 
@@ -98,9 +98,21 @@ class ProjectedModel:
         return self._builds.scenario(parameters)
 
     def cost(self, parameters: Parameters) -> LinearFunction:
+        if self._served(parameters).build.squares is not None:
+            raise InputError(QUADRATIC_REFUSAL)
+        return self._linear_cost(parameters)
+
+    def objective(self, parameters: Parameters) -> tuple[LinearFunction, np.ndarray | None]:
+        squares = self._served(parameters).build.squares
+        return self._linear_cost(parameters), None if squares is None else self._projected(squares)
+
+    def _projected(self, cost: Packed) -> np.ndarray:
+        return cost.unpack() if self._projection is None else self._projection.cost(cost.unpack())
+
+    def _linear_cost(self, parameters: Parameters) -> LinearFunction:
         scenario = self._served(parameters)
         build = scenario.build
-        cost = build.cost.unpack() if self._projection is None else self._projection.cost(build.cost.unpack())
+        cost = self._projected(build.cost)
         if build.levers is not None:
             by_kind = np.ones(len(self._column_names))
             for factors, shares in (
@@ -128,7 +140,7 @@ class ProjectedModel:
         )
 
     def outputs(self, parameters: Parameters, x: np.ndarray) -> dict[str, OutputValues]:
-        meaning, cost = self._served(parameters).build.meaning, self.cost(parameters).vector
+        meaning, cost = self._served(parameters).build.meaning, self._linear_cost(parameters).vector
         kinds, n_kinds = self.constraints.columns.kind, len(self._column_names)
         found = {}
         for name, output in meaning.outputs.items():
@@ -157,7 +169,7 @@ class ProjectedModel:
             raise InputError(f"The output {name!r} has no range.")
         is_wanted = np.array([has_labels(output.dims, key, labels) for key in output.terms], float)
         by_kind = self._matrix(output).T @ is_wanted
-        vector = by_kind[self.constraints.columns.kind] * self._per_unit(output, self.cost(parameters).vector)
+        vector = by_kind[self.constraints.columns.kind] * self._per_unit(output, self._linear_cost(parameters).vector)
         constant = sum(value for key, value in output.constants.items() if has_labels(output.dims, key, labels))
         return LinearFunction(vector, constant)
 

@@ -3,7 +3,6 @@
 import gc
 import inspect
 import json
-import logging
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -22,14 +21,13 @@ from repsweep.model.existing.network_meaning import network_meaning
 from repsweep.model.existing.packing import checksum
 from repsweep.model.existing.reading.linopy_model import read_linopy
 from repsweep.model.existing.reading.network import create_model, quiet_pypsa, read_network
-from repsweep.model.existing.source import ExistingModel, ExistingSource, structural_among, take_names
+from repsweep.model.existing.source import ExistingModel, ExistingSource, announced, structural_among, take_names
 from repsweep.model.existing.tools import MODELS, tool_of
 from repsweep.model.existing.user_code import function_of
 
-logger = logging.getLogger(__name__)
-
 Scalar = bool | int | float | str
 _TYPES: dict[str, Any] = {"switch": bool, "text": str, "count": int, "number": int | float, "any": Scalar | None}
+_MANY_COLUMNS = 10_000
 _STUDY_KEYS = ("name", "data", "time", "step_hours", "demand_balances", "policy_limits", "timeline_parameters")
 
 
@@ -113,12 +111,10 @@ class FunctionSource(ExistingSource):
 
     def build_all(self, scenarios: Sequence[Parameters], data: Any, folder: Path, builder: Builder) -> Builds:
         by_key: dict[str, Build] = {}
-        for parameters in scenarios:
-            key = scenario_key(parameters)
-            if key not in by_key:
-                logger.info("Calling %s with %s", self.class_name, key)
-                lp, meaning = self._read_model(self._call(parameters, data, folder))
-                by_key[key] = builder.build(lp, with_named_rows(meaning, lp, self.demand_balances, self.policy_limits))
+        for key, parameters in announced({scenario_key(one): one for one in scenarios}):
+            lp, meaning = self._read_model(self._call(parameters, data, folder))
+            by_key[key] = builder.build(lp, with_named_rows(meaning, lp, self.demand_balances, self.policy_limits))
+            if len(lp.cost) > _MANY_COLUMNS:
                 gc.collect()  # A Pyomo model is full of cycles.
         builds = [by_key[scenario_key(parameters)] for parameters in scenarios]
         return Builds(by_key, structural_parameters=structural_among(scenarios, builds))

@@ -75,6 +75,7 @@ def make_inputs(by_variant: Mapping[Variant, Builds], checksums: Mapping[str, st
             _series(builds.base),
             step_hours=clock.step_hours,
             start=clock.start,
+            skips_leap_days=not any("-02-29" in label for label in clock.labels),
             notices=list(dict.fromkeys(notices)),
             builds=builds,
             blank_outputs=blank_outputs,

@@ -1,7 +1,7 @@
 """The LP that a model writes for the full series, with a step and a name for each row and column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
@@ -59,6 +59,7 @@ class LabelledLP:
     Attributes:
         row_names, column_names: By kind.
         maximises: Whether the model maximises, so that the cost is the negative of its objective.
+        squares: If the cost also has squares · x², a factor of at least 0 for each column.
     """
 
     constraints: Constraints
@@ -68,6 +69,7 @@ class LabelledLP:
     column_names: Sequence[Name]
     clock: Clock
     maximises: bool = False
+    squares: np.ndarray | None = None
 
     def row_name(self, row: int) -> str:
         """Return a row's full name."""
@@ -93,8 +95,10 @@ class LabelledLP:
         matrix.sort_indices()
         bounds = lp.row_lower[row_order], lp.row_upper[row_order], lp.lower[column_order], lp.upper[column_order]
         constraints = Constraints(matrix, *bounds, rows, columns, np.sort(position[lp.integer]).astype(int))
-        return replace(
-            self, constraints=constraints, cost=self.cost[column_order], row_names=row_names, column_names=column_names
+        squares = None if self.squares is None else self.squares[column_order]
+        cost = self.cost[column_order]
+        return LabelledLP(
+            constraints, cost, self.constant, row_names, column_names, self.clock, self.maximises, squares
         )
 
 

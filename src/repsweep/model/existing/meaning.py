@@ -63,6 +63,7 @@ class Meaning:
         first_levels: The level of some stores before the first step.
         series_names: What to call the series in a constraint, if not by the constraint's name.
         coordinates: Each region's longitude and latitude.
+        why_not_operable: Why a fixed design cannot be operated with lost load, if it cannot.
         arbitrary_rows: A constraint that the tool writes in another form in each process.
         checksum: Stands for those rows in the LP's checksum.
     """
@@ -78,6 +79,7 @@ class Meaning:
     series_names: Mapping[str, str] = field(default_factory=dict)
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notices: Sequence[str] = ()
+    why_not_operable: str = ""
     arbitrary_rows: str = ""
     checksum: str = ""
 

@@ -28,6 +28,7 @@ CAPACITY_OF = {
 """The attribute that is each component's capacity."""
 _ENERGY_OF = {"Generator": "p", "StorageUnit": "p_dispatch", "Link": "p", "Process": "p"}
 _FIRST_LEVEL_OF = {"StorageUnit": ("state_of_charge", "state_of_charge_initial"), "Store": ("e", "e_initial")}
+_STOCHASTIC = "the network is stochastic, and lost load would not be weighted by the chance of each of its scenarios."
 _ELECTRICAL = ("AC", "DC", "electricity", "")
 _SERIES_NAMES = {
     "Generator-ext-p-upper": "availability",
@@ -133,6 +134,7 @@ def network_meaning(network: "pypsa.Network", lp: LabelledLP) -> Meaning:
         series_names=_SERIES_NAMES,
         coordinates=_coordinates(network, regions),
         notices=notices,
+        why_not_operable=_STOCHASTIC if network.has_scenarios else "",
         arbitrary_rows="Kirchhoff-Voltage-Law",
         checksum=checksum(*impedances, shifts),
     )

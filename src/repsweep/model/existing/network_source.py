@@ -32,7 +32,7 @@ from repsweep.model.existing.reading.network import (
     read_network,
     require_pypsa,
 )
-from repsweep.model.existing.source import ExistingModel, ExistingSource, structural_among, take_names
+from repsweep.model.existing.source import ExistingModel, ExistingSource, announced, structural_among, take_names
 from repsweep.model.existing.tools import tool_of
 from repsweep.model.existing.user_code import function_of
 from repsweep.plugins import Source
@@ -109,18 +109,20 @@ class NetworkSource(ExistingSource):
         if faults:
             raise InputError(*faults)
 
-        by_key: dict[str, Build] = {}
-        builds, can_use_levers = [], levers_suffice(network)
-        for parameters in own:
-            uses_levers = can_use_levers and not parameters.extra_functionality
-            key = scenario_key(parameters, LEVERS if uses_levers else ())
-            if key not in by_key:
-                logger.info("PyPSA builds the LP of %s", key)
-                by_key[key] = self._build(copy_of(network), parameters, uses_levers, folder, builder)
-            levers = by_key[key].levers
-            if levers is not None:
-                refuse_idle_limits(limits_set_by(network, parameters).keys() - levers.limits.keys())
-            builds.append(by_key[key])
+        can_use_levers = levers_suffice(network)
+
+        def uses_levers(parameters: NetworkParameters) -> bool:
+            return can_use_levers and not parameters.extra_functionality
+
+        build_keys = [scenario_key(one, LEVERS if uses_levers(one) else ()) for one in own]
+        by_key = {
+            key: self._build(copy_of(network), parameters, uses_levers(parameters), folder, builder)
+            for key, parameters in announced(dict(zip(build_keys, own, strict=True)))
+        }
+        builds = [by_key[key] for key in build_keys]
+        for parameters, build in zip(own, builds, strict=True):
+            if build.levers is not None and parameters.limit:
+                refuse_idle_limits(limits_set_by(network, parameters).keys() - build.levers.limits.keys())
         return Builds(by_key, LEVERS, structural_among(own, builds) | {"limit"})
 
     def _build(

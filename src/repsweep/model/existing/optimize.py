@@ -112,7 +112,8 @@ def _optimize_network(
 
 
 def _optimize_linopy(model: "linopy.Model", time: str, solve: _Solve) -> tuple[str, str]:
-    if unsupported := beyond_linear(model):
+    unsupported = "quadratic costs" if model.is_quadratic else beyond_linear(model)
+    if unsupported:
         if solve.solver_name in CONTINUOUS_ONLY:
             raise InputError(f"The model has {unsupported}. Use solver_name 'auto', 'highs' or 'gurobi'.")
         name, limit = ("gurobi", "TimeLimit") if solve.solver_name == "gurobi" else ("highs", "time_limit")

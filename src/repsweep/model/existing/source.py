@@ -5,10 +5,10 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from repsweep.model.existing.reducing.steps import StepMap
 from repsweep.model.registry import ModelSource
 
 logger = logging.getLogger(__name__)
+
+Scenario = TypeVar("Scenario", bound=Parameters)
 
 _MOST_NAMED = 3
 
@@ -97,6 +99,10 @@ class ExistingSource(ModelSource, ABC):
         assert isinstance(inputs, BuiltInputs)
         return inputs.build_checksums
 
+    def why_not_operable(self, inputs: Inputs) -> str:
+        assert isinstance(inputs, BuiltInputs)
+        return max(build.meaning.why_not_operable for build in inputs.builds.by_key.values())
+
     def trial_timeline(self, inputs: Inputs) -> Timeline:
         return Timeline(inputs, Reduction.first(inputs.n_steps))
 
@@ -123,6 +129,17 @@ class ExistingSource(ModelSource, ABC):
             f"these cannot be filled or drawn down over the series: {listed(opened)}. Linked storage allows that."
         )
         return [notice] if opened else []
+
+
+def announced(scenarios: Mapping[str, Scenario]) -> Iterator[tuple[str, Scenario]]:
+    """Yield the scenarios to build, by their keys. Once the second is built, say if the rest will take long."""
+    start = time.monotonic()
+    for number, (key, scenario) in enumerate(scenarios.items()):
+        if number == 2 and (minutes := (time.monotonic() - start) * (len(scenarios) - 2) / 60) > 1:
+            logger.warning("Building the model for %d scenarios, which takes about %.0f min.", len(scenarios), minutes)
+        logger.info("Building the model for %s", key)
+        start = time.monotonic()
+        yield key, scenario
 
 
 def listed(names: Sequence[str]) -> str:

@@ -114,6 +114,9 @@ class CompiledPyomoModel:
         self._set_scenario(parameters)
         return self._built.cost
 
+    def objective(self, parameters: Parameters) -> tuple[LinearFunction, np.ndarray | None]:
+        return self.cost(parameters), None
+
     def _set_scenario(self, parameters: Parameters) -> None:
         if not self.serves(parameters):
             raise ValueError("This scenario has other constraints, and needs a compilation of its own.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from repsweep.data.inputs import Inputs
 from repsweep.errors import InputError
+from repsweep.model.compiled import QUADRATIC_REFUSAL
 from repsweep.model.parameters import field_of
 from repsweep.model.registry import ModelSource
 from repsweep.store.layout import CASE_DIMS, SYNTHETIC_NOTICE, Fixed, Layout
@@ -195,6 +196,8 @@ def _plan_stages(spec: Spec, context: PlanContext) -> dict[Stage, StagePlan]:
             stage_plan = stage.plan()
             if stage_plan is None:
                 continue
+            if context.info.is_quadratic and stage.needs_model and not stage.is_main:
+                raise InputError(QUADRATIC_REFUSAL)
             if not any(other.name == stage.name for other in stages):  # Stages may share a table.
                 own = [*stage_plan.arrays, *stage_plan.layout.variables, stage_plan.layout.key("in_study")]
                 _refuse_names_of_other_stages(stage, own, stage_of_name)

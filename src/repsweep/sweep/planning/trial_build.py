@@ -41,6 +41,9 @@ def try_model(spec: Spec, inputs: Inputs) -> ModelInfo:
             f"the model has integer variables, which the solver {spec.settings.solver.name!r} cannot take. "
             "Use 'auto', 'highs' or 'gurobi'."
         )
+    is_quadratic = model.objective(parameters)[1] is not None
+    if is_quadratic and spec.settings.solver.name not in ("auto", "piqp"):
+        raise InputError("the model has quadratic costs, which go to PIQP. Use the solver 'auto' or 'piqp'.")
     _check_outputs(outputs, declared, model_class.operating_outputs)
     if (lp.rows.step[model.demand_balances.rows] < 0).any():
         raise InputError("a constraint in `demand_balances` is not indexed by m.steps. Name only those that are.")
@@ -56,6 +59,8 @@ def try_model(spec: Spec, inputs: Inputs) -> ModelInfo:
         has_demand_balances=bool(model.demand_balances.rows.size or model_class.demand_balances),
         idle_parameters=_idle_parameters(spec, model),
         operation_notices=model.operation_notices,
+        why_not_operable=spec.source.why_not_operable(inputs),
+        is_quadratic=is_quadratic,
         region_coordinates=model.region_coordinates,
     )
 

@@ -67,6 +67,8 @@ def stored_design(context: PlanContext, results: StoredResults, scenario: int, t
 
 def check_operable(info: ModelInfo) -> None:
     """Raise InputError if a model's designs cannot be operated."""
+    if info.why_not_operable:
+        raise InputError(info.why_not_operable)
     if not info.has_demand_balances or not info.n_capacities:
         raise InputError(
             "the model needs capacities, and `demand_balances` to name the constraints that may lose load."

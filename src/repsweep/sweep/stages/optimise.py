@@ -58,8 +58,9 @@ class Optimise(Stage[None]):
     @staticmethod
     def solve(workspace: Workspace, inputs: None) -> Results:
         model = workspace.model
+        cost, squares = model.objective(workspace.parameters)
         try:
-            optimum = workspace.solve(Problem(model, model.constraints, model.cost(workspace.parameters)))
+            optimum = workspace.solve(Problem(model, model.constraints, cost, squares=squares))
         except CaseFailed as failure:
             if failure.status == Status.INFEASIBLE:
                 raise CaseFailed(failure.status, f"{failure} {model.why_infeasible()}".strip()) from None

@@ -43,6 +43,7 @@ class Problem:
         model: The model whose rows and columns come first in the constraints, if any. It has their names.
         title: Names the problem in messages, where a case has several.
         added: Names the rows and columns that follow the model's own, such as "lost_load".
+        squares: If the objective also has squares · x², their factors.
     """
 
     model: CompiledModel | None
@@ -50,6 +51,7 @@ class Problem:
     objective: LinearFunction
     title: str = ""
     added: str = "added"
+    squares: np.ndarray | None = None
 
 
 class Optimum(NamedTuple):
@@ -193,8 +195,14 @@ class Workspace:
         start = time.monotonic()
         self._on_problem(problem)
         self._paused_seconds += time.monotonic() - start
-        solver = self._cache.solver(problem.constraints)
-        solution = solver.solve(problem.objective.vector, self.seconds_left(), self._threads)
+        if problem.squares is None:
+            solver = self._cache.solver(problem.constraints)
+            solution = solver.solve(problem.objective.vector, self.seconds_left(), self._threads)
+        else:
+            from repsweep.solver.quadratic import solve_quadratic
+
+            cost = problem.objective.vector
+            solution = solve_quadratic(problem.constraints, cost, problem.squares, self.seconds_left())
         self._solutions.append(solution)
         if solution.status != Status.OPTIMAL or solution.x is None:
             raise CaseFailed(solution.status, ": ".join(filter(None, [problem.title, solution.message])))

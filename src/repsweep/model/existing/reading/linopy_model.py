@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -24,9 +25,7 @@ _NEGLIGIBLE = 1e-10
 
 
 def beyond_linear(model: "linopy.Model") -> str:
-    """Name the part of a model that is neither linear nor integer. Return "" if there is none."""
-    if model.is_quadratic:
-        return "quadratic costs"
+    """Name the variable or constraint of a model that is neither linear nor integer. Return "" if there is none."""
     for variables, what in ((model.variables.sos, "a special ordered set"), (model.semi_continuous, "semi-continuous")):
         if list(variables):
             return f"the variable {next(iter(variables))}, which is {what}"
@@ -97,7 +96,22 @@ def read_linopy(
     )
     clock = make_clock(steps.labels, step_hours)
     lp = LabelledLP(constraints, -cost if maximises else cost, 0.0, rows.names, columns.names, clock, maximises)
-    return infer_row_steps(lp)
+    return infer_row_steps(replace(lp, squares=_squares(model)) if model.is_quadratic else lp)
+
+
+def _squares(model: "linopy.Model") -> np.ndarray:
+    """Return the factor on the square of each column in the cost to minimise."""
+    labels, expression = (
+        model.variables.label_index.vlabels,
+        cast("linopy.QuadraticExpression", model.objective.expression),
+    )
+    hessian = sparse.csr_array(expression.to_matrix())[labels][:, labels]
+    squares = hessian.diagonal() / (-2 if model.objective.sense == "max" else 2)
+    if hessian.count_nonzero() > np.count_nonzero(squares) or not (squares >= 0).all():
+        raise InputError("the model's quadratic costs are not a sum of squares of single variables, as a study needs.")
+    if list(model.integers) or list(model.binaries):
+        raise InputError("the model has both quadratic costs and integer variables. A study can have one of the two.")
+    return squares
 
 
 def _dimensions(model: "linopy.Model") -> dict[str, Sequence[Hashable]]:

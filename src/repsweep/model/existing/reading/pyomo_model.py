@@ -10,7 +10,7 @@ from pyomo.core import ConstraintList, Objective, Set, SetOf, Suffix, Var, VarLi
 from pyomo.core.base.set import RangeSet
 
 from repsweep.errors import InputError
-from repsweep.model.existing.labelled import LabelledLP, Name
+from repsweep.model.existing.labelled import Clock, LabelledLP, Name
 from repsweep.model.existing.reading.row_steps import infer_row_steps
 from repsweep.model.existing.reading.time import TimeIndex, choose_time, make_clock
 from repsweep.model.pyomo.components import (
@@ -63,9 +63,20 @@ def read_pyomo(m: Any, time: str = "", step_hours: float | None = None, must_tel
     if not np.isfinite(cost).all() or not np.isfinite(constant):
         raise InputError(f"The objective {objectives[0].name} has a coefficient that is NaN or infinite.")
     sign = -1.0 if objectives[0].sense == maximize else 1.0
-    clock = make_clock(steps.labels, step_hours)
+    clock = _clock(m, steps, step_hours)
     lp = LabelledLP(constraints, sign * cost, sign * constant, rows.names, columns.names, clock, sign < 0)
     return PyomoLP(infer_row_steps(lp), matrix)
+
+
+def _clock(m: Any, steps: TimeIndex, step_hours: float | None) -> Clock:
+    """oemof.solph merely counts its steps, and keeps their lengths beside them."""
+    if not type(m).__module__.startswith("oemof.solph") or len(steps.labels) != len(m.timeincrement):
+        return make_clock(steps.labels, step_hours)
+    lengths = np.array(m.timeincrement, float)
+    clock = make_clock(steps.labels, step_hours or lengths.item(0))
+    if not np.allclose(lengths, lengths[0]):
+        return replace(clock, weights=lengths, irregularity="the steps are of uneven length (timeincrement)")
+    return clock
 
 
 def _sets_of(variables: Iterable[Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from repsweep.model.existing.reducing.pattern import Change, DatedTerm, Obstacle, Pattern, YearlyRow
+from repsweep.model.existing.reducing.pattern import Change, DatedTerm, Obstacle, Pattern, Role, YearlyRow
 from repsweep.model.existing.reducing.projection import cost_profiles
 from repsweep.model.existing.reducing.steps import StepMap
 
@@ -51,7 +51,7 @@ def obstacles_on(pattern: Pattern, full_cost: np.ndarray, steps: StepMap) -> Ite
 
     if not steps.is_whole:
         for row in pattern.rows:
-            if any(term.lag >= steps.reduction.period_steps for term in row.terms):
+            if row.role in (Role.DELAY, Role.OTHER) and max(t.lag for t in row.terms) >= steps.reduction.period_steps:
                 yield Obstacle(f"the constraint {pattern.row_names[row.kind]} reaches back a period or more", blame)
 
     states = pattern.balances.keys()
@@ -67,6 +67,15 @@ def obstacles_on(pattern: Pattern, full_cost: np.ndarray, steps: StepMap) -> Ite
             reason = _dated_level(term, steps, pattern.n_steps) if is_level else _dated_sum(yearly, term, steps)
             if reason:
                 yield Obstacle(f"{yearly.name} has {pattern.column_names[term.column]} {reason}", blame)
+
+
+def quadratic_obstacles(pattern: Pattern, squares: np.ndarray, steps: StepMap) -> Iterator[Obstacle]:
+    """Yield what stands in the way of projecting a cost's squares, which is done as for its linear part."""
+    yield from obstacles_on(pattern, squares, steps)
+    profiles = list(cost_profiles(pattern, squares))
+    for state in pattern.balances:
+        if np.any(profiles[state]):
+            yield Obstacle(f"the level {pattern.column_names[state]} has a quadratic cost", Change.LINKED_PERIODS)
 
 
 def _dated_level(term: DatedTerm, steps: StepMap, n_steps: int) -> str:

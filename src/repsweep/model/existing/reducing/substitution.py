@@ -20,7 +20,7 @@ def without_named_losses(lp: LabelledLP) -> LabelledLP:
     is_name &= (lp.cost == 0) & (constraints.columns.step >= 0)
     is_name &= np.isneginf(constraints.lower) & np.isposinf(constraints.upper)
     is_name[constraints.integer] = False
-    if not is_name.any():
+    if not is_name.any() or lp.squares is not None:
         return lp
     by_column = constraints.matrix.tocsc()
     n_terms = np.diff(constraints.matrix.indptr)
