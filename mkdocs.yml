@@ -20,6 +20,6 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Using it: [pypsa.md, study.md, which-method.md, methods.md, segments.md, refined.md, own-data.md, own-model.md, debugging.md, clusters.md, analysis.md]
+  - Using it: [pypsa.md, functions.md, study.md, which-method.md, methods.md, segments.md, refined.md, own-data.md, own-model.md, debugging.md, clusters.md, analysis.md]
   - Models: [europe.md, paper.md, eoles.md, energyscope.md]
-  - Reference: [commands.md, api.md, glossary.md, store.md, solver.md, performance.md, contributing.md]
+  - Reference: [commands.md, api.md, glossary.md, store.md, projection.md, solver.md, performance.md, contributing.md]

@@ -24,7 +24,7 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")])
 def test_every_study_is_valid(text):
-    assert "scenarios" in repr(repsweep.Study({"model": {"name": "europe"}} | tomllib.loads(text)))
+    assert "scenarios" in repr(repsweep.Study({"model": {"name": "europe"}} | tomllib.loads(text), ROOT))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,13 @@
-"""Optima of published networks. Those on reduced timelines are PyPSA's and HiGHS', after a reduction by other means."""
+"""Optima of published networks. Those on reduced timelines are PyPSA's and HiGHS', after a reduction by other means.
+
+The files are copies of these, from repositories on GitHub:
+
+    PyPSA/PyPSA                       model-energy-hourly, ac-dc-meshed, storage-hvdc, scigrid-de
+    SPSUnipi/pypsa2smspp              italy-5, which is base_s_5_elec_1h.nc
+    Chaitanya-Chaurasia/PyPSA-Project nigeria-11-hourly and -4h, which are elec_s_10_ec.nc and elec_s_10_ec_lcopt….nc
+    pypsa-meets-earth/pypsa-earth     morocco-14, which is elec_s_15_ec_lcopt_Co2L-3H.nc
+    AntaresSimulatorTeam/PyPSA-to-GEMS-Converter    france-50, france-80-week, belgium-6, infeasible-4
+"""
 
 from functools import lru_cache
 

@@ -35,6 +35,7 @@ class ExistingModel(Model):
     """Stands for a user's own model wherever a `Model` is expected. `compile_model` projects its builds."""
 
     storage = "linked"
+    energy_unit = "MWh"
     _is_projected = True
     build = cost = outputs = None  # type: ignore[assignment]
 

@@ -66,8 +66,8 @@ class Redispatch(Stage[RedispatchInputs]):
             "redispatch_cost": Variable(unit=model.cost_unit),
             "regret": Variable(unit="1"),
             "unserved_energy": Variable(unit=model.energy_unit),
-            "unserved_hours": Variable(unit="h/yr"),
-            "unserved_peak": Variable(unit=model.energy_unit.removesuffix("h/yr")),
+            "unserved_hours": Variable(unit="h/yr" if model.energy_unit.endswith("/yr") else "h"),
+            "unserved_peak": Variable(unit=model.energy_unit.removesuffix("/yr").removesuffix("h")),
         }
         for name in model.operating_outputs:
             results[f"redispatch_{name}"] = Variable(info.outputs[name].dims, info.outputs[name].unit)
