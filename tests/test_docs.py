@@ -79,3 +79,14 @@ def test_the_examples_of_methods(tmp_path, monkeypatch):
 def test_the_example_of_a_stage_is_the_one_that_is_tested():
     (shown,) = blocks(ROOT / "docs" / "contributing.md", "python")
     assert (ROOT / "tests" / "support" / "growth_stage.py").read_text(encoding="utf-8").endswith(shown)
+
+
+@pytest.mark.slow
+def test_the_tutorial_on_a_pypsa_network(tmp_path, monkeypatch):
+    page = ROOT / "docs" / "pypsa.md"
+    said = follow("".join(blocks(page, "sh")), tmp_path)
+    assert "Days to stay under 10 %" in said
+    assert blocks(page, "toml")[0] == (tmp_path / "pypsa.toml").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks(page, "python")), names := {})
+    assert names["n"].model.termination_condition == "optimal"

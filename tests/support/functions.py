@@ -81,6 +81,13 @@ def _level_in_equation(m, x):
     return sum(m.wear.values())
 
 
+def _stores_in_the_balance(m, x):
+    m.tank = pyo.Var(["small", "large"], m.T, bounds=(0, 2))
+    for t, row in m.balance.items():
+        drawn = sum(m.tank[size, (t - 1) % len(m.T)] - m.tank[size, t] for size in ("small", "large"))
+        row.set_value(row.body + drawn >= row.lower)
+
+
 def _on_or_off(m, x):
     m.on = pyo.Var(m.T, within=pyo.Binary)
     m.running = pyo.Constraint(m.T, rule=lambda m, t: x("gas", t) <= 20 * m.on[t])
@@ -104,6 +111,7 @@ EXTRAS = {
     "peaks": _peak_of_each_half,
     "ramp cost": _ramp_cost,
     "level in equation": _level_in_equation,
+    "stores in balance": _stores_in_the_balance,
     "integers": _on_or_off,
     "last level": lambda m, x: x("level", 23).setlb(9),
     "level bound": lambda m, x: [x("level", t).setub(6 + t % 5) for t in m.T] and None,

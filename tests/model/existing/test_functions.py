@@ -80,6 +80,7 @@ def test_linked_days_equal_a_level_for_every_step_of_the_rebuilt_series(extra, m
         ("peaks", r"peaks has peak\[early\] in some steps", {"linked", "cyclic"}),
         ("ramp cost", "", set()),
         ("level in equation", r"ageing ties x\[level\]", {"linked"}),
+        ("stores in balance", "constraint balance joins steps", {"linked", "merged"}),
         ("integers", "variable on is an integer", {"merged"}),
         ("last level", r"lower bound of x\[level,23\]", {"cyclic"}),
         ("each evening", "quiet is absent", {"merged"}),
@@ -91,7 +92,7 @@ def test_linked_days_equal_a_level_for_every_step_of_the_rebuilt_series(extra, m
     ],
 )
 def test_what_cannot_be_reduced_is_refused_by_name_and_the_rest_works(extra, named, refused):
-    model = pyomo(extra=extra)
+    model = pyomo(extra=extra, demand_balances="balance")
     benchmark = model.cost()
     assert benchmark == same(highs_cost(in_pyomo(extra=extra)))
     for name, reduction in {
@@ -142,7 +143,7 @@ def test_a_model_that_maximises_has_the_negative_as_its_cost():
 
 def test_an_oemof_model_agrees_with_oemof_on_the_series_and_on_coarser_steps():
     build = runpy.run_path(str(ISLAND))["build"]
-    model = Built({"name": f"{ISLAND}:build", "hours": 120, "demand_balances": "BusBlock.balance"})
+    model = Built({"name": f"{ISLAND}:build", "hours": 120, "demand_balances": "BusBlock.balance[electricity]"})
     cost, outputs = model.solve()
     assert cost == same(highs_cost(build(hours=120)))
     assert model.cost(model.all_days()) == same(cost)

@@ -77,6 +77,7 @@ def test_linked_days_are_the_rebuilt_series_operated_alike_on_days_that_are_alik
     assert model.cost(model.days(representative)) == same(expected)
 
 
+@pytest.mark.slow
 def test_a_cyclic_day_is_that_day_in_pypsa_with_its_weight():
     network = random_network(0, without=("set level", "ramps"))
     network.links.loc["pipe", "cyclic_delay"] = False

@@ -16,6 +16,7 @@ def same(value):
     return pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_unit_commitment_works_on_cyclic_days_where_each_start_counts_for_every_day():
     def network():
         n = small_network(n_days=2)
@@ -36,6 +37,7 @@ def test_unit_commitment_works_on_cyclic_days_where_each_start_counts_for_every_
             model.on(reduction)
 
 
+@pytest.mark.slow
 def test_a_stochastic_network_is_reduced_in_all_its_scenarios():
     def network(length):
         n = small_network(n_days=2)
@@ -72,6 +74,7 @@ def test_quadratic_costs_agree_with_pypsa_on_the_series_and_on_coarser_steps():
     assert model.cost(model.merged(3)) == same(pypsa_cost(coarse))
 
 
+@pytest.mark.slow
 def test_investment_periods_have_only_a_benchmark():
     def network():
         n = small_network(n_days=1)

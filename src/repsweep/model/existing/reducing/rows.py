@@ -143,7 +143,9 @@ def other_role(table: RowTable, states: Collection[int], is_demand_balance: bool
     only_levels_before = all(column in states and lags == {1} for column, lags in earlier.items())
     if only_levels_before and not table.has_equation and _first_row_fits(table):
         return Role.LEVEL_BEFORE
-    if is_demand_balance and table.exists.all() and not any(column in states for column in earlier):
+    # A column at two steps of one demand balance is a store that has no balance of its own.
+    is_sent_on = all(column not in states and len(lags) == 1 for column, lags in earlier.items())
+    if is_demand_balance and table.exists.all() and is_sent_on:
         return Role.DELAY
     return Role.OTHER
 
