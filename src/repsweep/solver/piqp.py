@@ -29,7 +29,8 @@ class Piqp:
         """With `squares`, the cost also has squares · x²."""
         if constraints.integer.size:
             raise SolverUnavailable("PIQP takes no integer variables. Use the solver 'highs' or 'gurobi'.")
-        self._hessian = sparse.diags(np.zeros(len(constraints.lower)) if squares is None else 2 * squares, format="csc")
+        shape = len(constraints.lower), len(constraints.lower)
+        self._hessian = sparse.csc_matrix(shape) if squares is None else sparse.diags(2 * squares, format="csc")
         self._lp = lp = constraints
         self._equal = lp.row_lower == lp.row_upper
         self._unequal = ~self._equal & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
