@@ -20,6 +20,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Using it: [pypsa.md, functions.md, study.md, which-method.md, methods.md, segments.md, refined.md, own-data.md, own-model.md, debugging.md, clusters.md, analysis.md]
-  - Models: [europe.md, paper.md, eoles.md, energyscope.md]
-  - Reference: [commands.md, api.md, glossary.md, store.md, projection.md, solver.md, performance.md, contributing.md]
+  - Tutorials: [pypsa.md, functions.md, own-data.md, own-model.md]
+  - How to: [which-method.md, clusters.md, analysis.md, debugging.md]
+  - Reference: [study.md, methods.md, commands.md, api.md, store.md, europe.md, eoles.md, energyscope.md, glossary.md]
+  - Background: [segments.md, refined.md, projection.md, solver.md, performance.md, paper.md, contributing.md]
