@@ -13,6 +13,7 @@ from support.studies import COMMAND, assert_same_results, attempts, labels, reps
 
 from repsweep import open_results, run
 from repsweep.jobs import lock
+from repsweep.jobs.slurm.chain import Chain
 from repsweep.jobs.slurm.commands import Queue, job_name
 
 SIZE = {"cores": 1, "memory": "1500MB", "walltime": "00:10:00", "scheduler_interface": "lo", "worker_interface": "lo"}
@@ -205,7 +206,8 @@ def test_a_slow_squeue_costs_no_solving_time(tmp_path):
 def test_drivers_do_not_wait_for_ever_for_workers_that_never_start(tmp_path):
     site = slurm.Site(tmp_path, full_queue=True)
     submit(tmp_path, site, SIZE | {"walltime": "00:01:00", "driver_walltime": "00:01:00"})
-    until(lambda: "1 of at most 3 drivers" in "".join(status(tmp_path, site)["notes"]) or not slurm.queue(), 200)
+    until(lambda: Chain.read(tmp_path / "run").idle, 200)
+    assert "of at most 3 drivers in a row had no worker" in status(tmp_path, site)["notes"][0]
     until(lambda: not slurm.queue(), 600)
     assert "3 drivers in a row ended before any of their worker jobs" in status(tmp_path, site)["notes"][0]
 

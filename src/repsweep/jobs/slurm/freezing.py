@@ -85,6 +85,8 @@ def remove_copies(run: Path) -> None:
                 copy.unlink()
     index.unlink(missing_ok=True)
     for folder, _, _ in os.walk(_copies_folder(run), topdown=False):
+        if os.path.basename(folder) == "__pycache__":
+            shutil.rmtree(folder, ignore_errors=True)
         with suppress(OSError):
             os.rmdir(folder)
 
