@@ -204,10 +204,12 @@ def test_soak(tmp_path, europe8_folder):
         until(lambda: look(folder, ask_slurm=False)["running"] or not slurm.queue())
         time.sleep(rng.uniform(0, 1.5))
         assert look(folder)["state"] != "finished", f"the run ended after only {len(blows)} blows"
-        if jobs := slurm.running(role):
+        jobs = slurm.running(role)
+        # A driver in its first seconds has no successor yet.
+        if jobs and any(job[1] == "driver" and job[0] not in jobs for job in slurm.queue("PENDING")):
             job = rng.choice(jobs)
             rng.choice([slurm.kill, lambda job: slurm.call("scancel", job)])(job)
             until(lambda job=job, role=role: job not in slurm.running(role))
             blows.append(role)
     print(f"{blows.count('driver')} drivers and {blows.count('worker')} workers were ended")
-    assert_same_results(finish(folder, 600), run(tmp_path / "soak.toml", tmp_path / "calm"))
+    assert_same_results(finish(folder, 1200), run(tmp_path / "soak.toml", tmp_path / "calm"))

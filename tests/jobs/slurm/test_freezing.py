@@ -2,9 +2,12 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
+import tomli_w
+from support.networks import FEATURES, random_network
 from support.studies import TOY, solved, toy_study
 
 from repsweep import RepsweepError, Study
@@ -28,6 +31,22 @@ class Reader(Toy):
         (HERE / f"weather/{p.limit:.0f}.csv").read_text()
         Path(f"%s/{p.limit:.0f}.csv").read_text()
         super().build(m, timeline, p)
+"""
+EXTRA = """
+import pypsa
+from helper_of_extra import FOLDER
+
+def number():
+    with open(f"{FOLDER}/load.csv") as file:
+        return float(file.read())
+
+def add(n, snapshots):
+    n.model.add_constraints(n.model["Generator-p_nom"].sum() >= number(), name="least")
+
+def build():
+    n = pypsa.Network("../" + "b" + ".nc")
+    n.loads_t.p_set += number()
+    return n
 """
 METHOD = """
 import repsweep
@@ -105,3 +124,30 @@ def test_what_cannot_be_frozen_is_watched_and_nothing_is_stored_after_a_change(t
         with pytest.raises(RepsweepError, match=r"load\.txt changed"):
             state.store.flush()
     assert solved(run) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"name": "pypsa", "data": ["a.nc", "../b.nc"], "extra_functionality": "extra.py:add"},
+        {"name": "extra.py:build"},
+    ],
+    ids=["networks", "function"],
+)
+def test_models_that_read_their_own_files_are_frozen(tmp_path, monkeypatch, model):
+    home, run = tmp_path / "home" / "project", tmp_path / "run"
+    write(home / "extra.py", EXTRA)
+    write(home / "helper_of_extra.py", "FOLDER = 'tables'")
+    write(home / "tables" / "load.csv", "50")
+    for seed, path in enumerate((home / "a.nc", home.parent / "b.nc")):
+        random_network(seed, n_days=2, without=FEATURES).export_to_netcdf(path)
+    path = write(home / "study.toml", tomli_w.dumps({"model": model}))
+    monkeypatch.delitem(sys.modules, "helper_of_extra", raising=False)
+
+    order, notes = freeze(path, run)
+    assert (order.is_frozen, order.watched) == (True, {}), notes
+    shutil.rmtree(home.parent)
+    del sys.modules["helper_of_extra"]
+    plan = make_plan(freezing.submitted_study(order, run), run)
+    assert plan.layout.sizes == plan.stored_sizes

@@ -1,6 +1,6 @@
 """The program of a driver's job.
 
-A successor always waits in the queue, held back by SLURM until this job is over. So however this job ends (walltime,
+A successor waits in the queue, held back by SLURM until this job is over. So however this job ends (walltime,
 pre-emption, a dead node, kill -9), another takes over. In the mode "jobs" each driver queues its successor first thing;
 in the mode "allocation" `submit` has queued them all. Only a driver that finishes the run, or that finds that no driver
 can go on, cancels them.

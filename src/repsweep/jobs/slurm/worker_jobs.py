@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -13,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Client
 from distributed.deploy.spec import ProcessInterface
 
@@ -25,6 +25,12 @@ from repsweep.jobs.slurm import commands, pool
 from repsweep.jobs.slurm.commands import WORKER, Job, Queue, SlurmError
 from repsweep.jobs.slurm.pool import ENDING_SECONDS, FRESH_SHARE, Background, Handover, SlurmPool
 from repsweep.jobs.slurm.scripts import Scripts
+
+# Importing dask-jobqueue makes Ctrl-C call sys.exit in the whole process, which this undoes.
+_on_interrupt = signal.getsignal(signal.SIGINT)
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob  # noqa: E402
+
+signal.signal(signal.SIGINT, _on_interrupt)
 
 _RESIZE_SECONDS = 5
 _SETTLING_SECONDS = 10
