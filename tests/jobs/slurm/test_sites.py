@@ -18,6 +18,8 @@ from repsweep.jobs.slurm.commands import Queue, job_name
 
 SIZE = {"cores": 1, "memory": "1500MB", "walltime": "00:10:00", "scheduler_interface": "lo", "worker_interface": "lo"}
 ALLOCATION = SIZE | {"mode": "allocation", "nodes": 2, "driver_memory": "400MB"}
+# It starts at once, where the built-in solver may first have to compile its kernels.
+HIGHS = {"name": "highs"}
 AWAIT_START = "until [ -e start ]; do sleep 0.1; done"
 
 pytestmark = pytest.mark.usefixtures("cluster")
@@ -25,7 +27,7 @@ pytestmark = pytest.mark.usefixtures("cluster")
 
 def submit(folder, site, table, *options, env=None, model=None, **study):
     table = table | {"prologue": [*site.prologue, *table.get("prologue", ())]}
-    path = toy_study(folder, model={"folder": str(folder)} | (model or {}), slurm=table, **study)
+    path = toy_study(folder, model={"folder": str(folder)} | (model or {}), slurm=table, solver=HIGHS, **study)
     return repsweep("submit", path, "-o", folder / "run", *options, cwd=folder, env=site.environment | (env or {}))
 
 
@@ -44,7 +46,7 @@ def finish(folder, seconds=240):
 
 
 def undisturbed(folder, **study):
-    return run(toy_study(folder / "calm", **study), folder / "calm" / "run", workers=1, progress=False)
+    return run(toy_study(folder / "calm", solver=HIGHS, **study), folder / "calm" / "run", workers=1, progress=False)
 
 
 def test_jobs_on_an_unfriendly_site(tmp_path):
@@ -135,7 +137,7 @@ def test_one_allocation_loses_a_worker_a_node_and_its_driver(tmp_path):
 def test_run_uses_every_node_of_the_users_own_job(tmp_path):
     table = {"scheduler_interface": "lo", "worker_interface": "lo"}
     model = {"folder": str(tmp_path), "trouble": "wait"}
-    path = toy_study(tmp_path, model=model, n_periods=[], ensemble={"price": [1, 2]}, slurm=table)
+    path = toy_study(tmp_path, model=model, n_periods=[], ensemble={"price": [1, 2]}, slurm=table, solver=HIGHS)
     job = ["salloc", "--nodes=2", "--ntasks=2", "--mem-per-cpu=1500M", *COMMAND, "run", path, "-o", tmp_path / "run"]
     with subprocess.Popen(job, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as driver:
         try:
