@@ -40,7 +40,7 @@ def test_the_fastest_timeline_of_any_method_is_recommended(results):
         "Use 2-hour steps: the fastest timeline that keeps system cost and plant capacity within 10 % of the benchmark "
         "in both scenarios.",
         "It has 120 time steps instead of 240, and solves 2 times faster: 6 s against 12 s for each scenario.",
-        "It is off by up to 8.0 % in plant capacity and 0.00 % in system cost.",
+        "It is off by up to 8.0 % in plant capacity.",
         "No longer timeline of its kind was tried, so its small error may be luck.",
     ]
     row = advice.table.loc["2-hour steps"]

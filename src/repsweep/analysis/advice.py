@@ -23,6 +23,7 @@ from repsweep.text_table import Table, paragraphs
 MAY_BE_LUCK = "No longer timeline of its kind was tried, so its small error may be luck."
 LUCKY_DIP = "It is within the tolerance, but a longer timeline of its kind is not, so that is luck."
 _MOST_NAMED = 5
+_LEAST_NAMED_ERROR = 5e-5
 _MOST_ROWS = 25
 _WORTHWHILE = 1.1
 """A smaller ratio of two solve times is within their noise."""
@@ -135,7 +136,8 @@ def recommend(
         sentences = [f"No timeline that was tried reliably keeps {goal}. The closest is {candidate.title}."]
         sentences += [LUCKY_DIP] if worst[best] < tolerance else []
     sentences.append(speed_in_words(results, candidates, best, against))
-    largest = [number for number in np.argsort(-errors[:, best]) if np.isfinite(errors[number, best])][:_MOST_NAMED]
+    worst_first = np.argsort(-errors[:, best])[:_MOST_NAMED]
+    largest = [worst_first[0], *(number for number in worst_first[1:] if errors[number, best] >= _LEAST_NAMED_ERROR)]
     parts = [f"{percent(errors[number, best])} in {titles[judged[number]]}" for number in largest]
     sentences.append(f"It is off by up to {listed(parts)}.")
     if not meets.any():

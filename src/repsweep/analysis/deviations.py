@@ -14,7 +14,6 @@ from repsweep.analysis.quantities import (
     Measured,
     Thresholds,
     arbitrary,
-    far_below_capacities,
     leading,
     measure,
     relative,
@@ -102,7 +101,7 @@ def _notes(
     if free:
         yield f"These capacities cost nothing, so their values are arbitrary and not compared: {', '.join(free)}."
     shown = [name for name in leading(results) if name in measured]
-    tiny = [name for name in shown if far_below_capacities(results, measured[name])]
+    tiny = [name for name in shown if measured[name].may_be_noise]
     if tiny:
         yield (
             f"These stay under a millionth of the largest capacity, and are judged on their own scale: "

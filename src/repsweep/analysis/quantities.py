@@ -43,6 +43,7 @@ class Measured(NamedTuple):
         zero: Smaller values count as none.
         place: The third dimension, such as "region" or "line". It is empty for a total.
         relevance, threshold: A place counts where its relevance in the reference reaches the threshold.
+        may_be_noise: Whether it counts as built on its own scale, though beside the capacities it would be none.
     """
 
     values: xr.DataArray
@@ -51,6 +52,7 @@ class Measured(NamedTuple):
     place: str = ""
     relevance: xr.DataArray | None = None
     threshold: float = 0.0
+    may_be_noise: bool = False
 
 
 def measure(results: xr.Dataset, thresholds: Thresholds = None) -> dict[str, Measured]:
@@ -77,7 +79,9 @@ def measure(results: xr.Dataset, thresholds: Thresholds = None) -> dict[str, Mea
         zero = _ZERO * scales.of(quantity, values)
         places = [str(dim) for dim in values.dims if dim not in cost.dims]
         total = values.sum(places, min_count=1) if places else values
-        totals[name] = Measured(cost.copy(data=np.where(cost.isnull(), np.nan, total)), unit, zero)
+        total = cost.copy(data=np.where(cost.isnull(), np.nan, total))
+        may_be_noise = zero < _largest(values) < _ZERO * scales.largest_capacity
+        totals[name] = Measured(total, unit, zero, may_be_noise=may_be_noise)
         if len(places) == 1 and values.sizes[places[0]] > 1:
             relevance = _pick(results, quantity["relevance"] or quantity["output"], quantity["technology"])
             threshold = thresholds.get(name, quantity["threshold"])
@@ -95,6 +99,7 @@ class _Scales:
     def __init__(self, results: xr.Dataset, quantities: list[_Declared]) -> None:
         self._results, self._quantities = results, quantities
         self._largest: dict[str, float] = {}
+        self.largest_capacity = self._of_output("capacity") if "capacity" in results else 0.0
 
     def of(self, quantity: _Declared, values: xr.DataArray) -> float:
         output_unit = values.attrs.get("units", "")
@@ -105,9 +110,9 @@ class _Scales:
             capacity_unit = self._results["capacity"].attrs.get("units", "")
             own_watts, capacity_watts = _watts(unit), _watts(capacity_unit)
             if own_watts and capacity_watts:
-                scale = max(scale, self._of_output("capacity") * min(capacity_watts / own_watts, 1))
+                scale = max(scale, self.largest_capacity * min(capacity_watts / own_watts, 1))
             elif unit and unit == capacity_unit:
-                scale = max(scale, self._of_output("capacity"))
+                scale = max(scale, self.largest_capacity)
         return scale
 
     def _of_output(self, output: str) -> float:
@@ -154,11 +159,6 @@ def _compared(results: xr.Dataset) -> list[_Declared]:
     """Return the declared quantities, but for the capacities that are arbitrary."""
     free = arbitrary(results)
     return [q for q in _declared(results) if q["output"] != "capacity" or q["technology"] not in free]
-
-
-def far_below_capacities(results: xr.Dataset, quantity: Measured) -> bool:
-    """Return whether a quantity counts as built, though all its values might be noise beside the capacities."""
-    return "capacity" in results and quantity.zero < _largest(quantity.values) < _ZERO * _largest(results["capacity"])
 
 
 def arbitrary(results: xr.Dataset) -> list[str]:

@@ -140,7 +140,8 @@ def relevance_in_words(quantity: Measured) -> str:
     """Say from where a region counts, as in "demand share ≥ 10 %". Empty if every region does."""
     if quantity.relevance is None or not quantity.threshold:
         return ""
-    unit = quantity.relevance.attrs.get("units", "")
+    is_its_own = quantity.relevance.name == quantity.values.name
+    unit = quantity.unit if is_its_own else quantity.relevance.attrs.get("units", "")
     least = f"{100 * quantity.threshold:g} %" if unit == "1" else f"{quantity.threshold:g} {unit}".strip()
     return f"{_plain(str(quantity.relevance.name))} ≥ {least}"
 

@@ -131,13 +131,14 @@ function drawTradeOff(answer) {
     });
     const xaxis = logAxis([...traces.flatMap((trace) => trace.x), full], label, labelsAcross(holders[position]), suffix);
     const yaxis = logAxis([...traces.flatMap((trace) => trace.y), tolerancePercent()], "Worst error", 8, " %");
+    yaxis.range[0] -= 0.07 * (yaxis.range[1] - yaxis.range[0]); // Room for the band's label, under all points.
     if (answer.meets && !choice.hiddenFamilies.has(DATA.candidates[answer.number].family)) {
       const ring = { size: 19, symbol: "circle-open", color: INK, line: { width: 2 } };
       traces.push({ mode: "markers", marker: ring, x: [xOf(answer.number)], y: [heightOf(answer.number)], hoverinfo: "skip" });
     }
     const note = { showarrow: false, font: { size: 11, color: "#565d66" } };
     const shapes = [across(10 ** yaxis.range[0] / 10, tolerancePercent(), { type: "rect", fillcolor: TOLERANCE_BAND, line: { width: 0 } })];
-    const annotations = [{ ...note, text: `within ${toleranceText()}`, xref: "paper", x: 0, xanchor: "left", y: Math.log10(tolerancePercent()), yanchor: "top" }];
+    const annotations = [{ ...note, text: `within ${toleranceText()}`, xref: "paper", x: 0, xanchor: "left", yref: "paper", y: 0, yanchor: "bottom" }];
     if (full > 0) {
       shapes.push(upright(full, { color: "#565d66", width: 1.2, dash: "dot" }));
       annotations.push({ ...note, text: literal(DATA.reference), x: Math.log10(full), xanchor: "right", yref: "paper", y: 1, yanchor: "bottom" });
@@ -209,9 +210,9 @@ function stepsAxis(chart, traces) {
 }
 
 function drawTotals() {
-  const tolerance = tolerancePercent(), built = TOTALS.filter((quantity) => !quantity.never_built);
-  const holders = built.map((quantity, position) => figureIn("totals", position, quantity.title));
-  built.forEach((quantity, position) => {
+  const tolerance = tolerancePercent(), drawn = TOTALS.filter((quantity) => !quantity.exact);
+  const holders = drawn.map((quantity, position) => figureIn("totals", position, quantity.title));
+  drawn.forEach((quantity, position) => {
     const tick = (value) => `${value > 0 ? "+" : ""}${plain(value)} %`;
     // Errors far within the tolerance get a closer look.
     const values = shownValues(quantity), reach = Math.min(tolerance, Math.max(0.1, ...values.map((value) => 1.3 * Math.abs(value))));

@@ -41,6 +41,8 @@ _MOST_DOTS = 1500
 _MOST_CELLS = 60_000
 """Of all heat maps together. Beyond it, each keeps its largest regions."""
 _FEWEST_PLACES = 10
+_EXACT = 5e-5
+"""A quantity whose errors all round to 0.00 %, as one that stays at its bound, gets no row and no chart."""
 _COSTS_OF_ERROR = {"regret": 100, "unserved_energy": 1}
 """What the re-dispatch gives, and the factor with which it is shown."""
 
@@ -68,6 +70,7 @@ def page_data(
             "title": capitalised(titles[name]),
             "unit": quantity.unit,
             "judged": name in judged,
+            "exact": name != "cost" and bool(np.nanmax(worst) < _EXACT),
             # Unrounded fractions, so that the page and `recommend` agree for every tolerance.
             "error": _plain(worst, digits=17),
             "steady": _plain(candidates.steady(worst), digits=17),
@@ -77,7 +80,6 @@ def page_data(
         else:
             band = widest_band(results, name) if chosen.is_benchmark else None
             entry |= _spread(errors)
-            entry["never_built"] = not (abs(quantity.values) > quantity.zero).any()
             entry["band"] = band and {"ends": _plain(100 * np.clip(band[:2], -1e6, 1e6)), "label": band.label}
         quantities.append(entry)
 

@@ -23,7 +23,7 @@ function findAnswer(quantities) {
 const currentAnswer = () => findAnswer(choice.judged) ?? { ...findAnswer([TOTALS[0]]), meets: false };
 
 function judgedInWords() {
-  const judged = DATA.quantities.filter((quantity) => choice.judged.has(quantity) && !quantity.never_built);
+  const judged = DATA.quantities.filter((quantity) => choice.judged.has(quantity) && !quantity.exact);
   return judged.length <= MOST_NAMED ? listed(judged.map(({ title }) => inSentence(title))) : `the ${judged.length} ticked quantities`;
 }
 
@@ -71,7 +71,7 @@ function showNextSteps(answer) {
 const errorRows = new Map();
 
 function makeErrorRows() {
-  for (const quantity of DATA.quantities.filter((one) => !one.never_built)) {
+  for (const quantity of DATA.quantities.filter((one) => !one.exact)) {
     const row = element("label", "", `error-row${quantity === REGIONAL[0] ? " first-regional" : ""}`);
     const box = Object.assign(element("input"), { type: "checkbox", name: quantity.name, checked: choice.judged.has(quantity) });
     box.onchange = () => {
@@ -86,10 +86,10 @@ function makeErrorRows() {
     errorRows.set(quantity, row);
   }
   byId("errors").append(...errorRows.values());
-  const never = TOTALS.filter((quantity) => quantity.never_built).map(({ title }) => inSentence(title));
+  const exact = TOTALS.filter((quantity) => quantity.exact).map(({ title }) => inSentence(title));
   byId("left-out").append(
-    TOTALS.some((quantity) => !quantity.judged && !quantity.never_built) ? "Totals with a tiny share of the cost start unticked. " : "",
-    never.length ? `No case has any ${listed(never)}.` : "",
+    TOTALS.some((quantity) => !quantity.judged && !quantity.exact) ? "Totals with a tiny share of the cost start unticked. " : "",
+    exact.length ? `Every timeline gets ${listed(exact)} right.` : "",
   );
 }
 

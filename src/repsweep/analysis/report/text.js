@@ -5,12 +5,12 @@
 const byId = (id) => document.getElementById(id);
 const DATA = JSON.parse(byId("data").textContent);
 const TOTALS = DATA.quantities.filter((quantity) => !quantity.place);
-const REGIONAL = DATA.quantities.filter((quantity) => quantity.place);
+const REGIONAL = DATA.quantities.filter((quantity) => quantity.place && !quantity.exact);
 
 /** What the reader has chosen. */
 const choice = {
   tolerance: DATA.tolerance,
-  judged: new Set(TOTALS.filter((quantity) => quantity.judged)),
+  judged: new Set(TOTALS.filter((quantity) => quantity.judged && !quantity.exact)),
   hiddenFamilies: new Set(),
   /** The candidate whose regions are shown, or null to follow the answer. */
   inspected: null,
