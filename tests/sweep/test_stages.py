@@ -10,6 +10,7 @@ from support.stores import planned
 from support.studies import labels, toy_study, until
 
 from repsweep import analysis
+from repsweep.analysis.report import write_report
 from repsweep.jobs.run_state import RunState
 from repsweep.store.writer import Store
 from repsweep.sweep.planning.case_graph import CaseGraph
@@ -68,6 +69,9 @@ def test_a_bound_that_runs_out_of_time_is_a_failed_case(tmp_path, monkeypatch, t
     assert labels(results.bounds_status) == [["time_limit"]]
     assert results.bounds_message.item() == f"{title}: The solve reached its time limit."
     assert np.isnan([results.cost_lower_bound.item(), results.cost_upper_bound.item()]).all()
+    write_report(results, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ("not solved: time limit" in page, "none found" in page) == (True, False)
 
 
 def test_any_error_of_the_writing_thread_reaches_the_driver(tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ import xarray as xr
 from repsweep.analysis.coverage import selection_names
 from repsweep.analysis.formats import counted, number, percent
 from repsweep.analysis.labels import scenario_names
+from repsweep.status import Status
 from repsweep.store.layout import Reason
 from repsweep.text_table import Table
 
@@ -98,6 +99,9 @@ def _bounds(selected: xr.Dataset, name: str, scenarios: list[str]) -> Table:
     for scenario in np.flatnonzero(selected["bounds_in_study"].to_numpy()).tolist():
         lower, upper = (selected[f"cost_{side}_bound"].to_numpy()[scenario] for side in ("lower", "upper"))
         bounds = ["none found" if np.isinf(bound) else number(bound) for bound in (lower, upper)]
+        status = Status(selected["bounds_status"].to_numpy()[scenario])
+        if status != Status.OPTIMAL:
+            bounds = [f"not solved: {status.label.replace('_', ' ')}"] * 2
         gap = percent((upper - lower) / abs(upper)) if np.isfinite(upper) and np.isfinite(lower) and upper else ""
         body.append([scenarios[scenario], *bounds, gap])
     return Table(
