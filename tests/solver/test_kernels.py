@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from numba import njit
 from scipy import sparse
+from support.network_lp import network_lp
 from support.random_lp import random_lp
 
 from repsweep.solver.builtin import kernels
@@ -24,6 +25,7 @@ from repsweep.solver.builtin.presolve import Presolved
 from repsweep.solver.builtin.standard_form import StandardForm
 from repsweep.solver.builtin.supernodes import Pattern
 from repsweep.solver.builtin.tiles import Scratch
+from repsweep.solver.solve import Solver
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -77,15 +79,20 @@ def test_vectors_are_single_fused_instructions():
 @pytest.mark.slow
 def test_a_processor_without_vector_extensions_gets_the_same_answer():
     program = (
-        "from support.random_lp import random_lp\n"
+        "from support.network_lp import network_lp\n"
         "from repsweep.solver.builtin.lanes import LANES\n"
         "from repsweep.solver.solve import Solver\n"
-        "lp, cost, optimum = random_lp(2, n_steps=70)\n"
-        "print(LANES, Solver(lp, 'builtin').solve(cost).objective / optimum)"
+        "lp, cost = network_lp(2, n_steps=900, n_buses=9)\n"
+        "solver = Solver(lp, 'builtin')\n"
+        "border = solver._backend('builtin')._optimiser.newton._border\n"
+        "print(LANES, solver.solve(cost).objective, border._factor.n_sparse)"
     )
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "PYTHONPATH": os.pathsep.join(sys.path)}
-    width, ratio = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True).split()
-    assert (width, float(ratio)) == ("4", pytest.approx(1, rel=1e-6))
+    output = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    width, objective, sparse_border_rows = map(float, output.split())
+    lp, cost = network_lp(2, n_steps=900, n_buses=9)
+    assert (width, objective) == (4, pytest.approx(Solver(lp, "builtin").solve(cost).objective, rel=1e-7))
+    assert sparse_border_rows > 0
 
 
 @pytest.mark.parametrize("n_rows", [1, 2, 7, 30])

@@ -71,6 +71,15 @@ def test_the_verdict_on_an_infeasible_problem_comes_from_the_whole_of_it(screene
     assert GAVE_UP in caplog.text
 
 
+def test_auto_falls_back_when_blocks_prove_too_large_only_during_screening(monkeypatch):
+    monkeypatch.setattr(screening, "FEWEST_CAPACITIES", 1)
+    monkeypatch.setattr("repsweep.solver.builtin.optimiser._LARGEST_BLOCK", 1)
+    lp, cost = network_lp(0, n_steps=96, n_buses=2)
+    solution = Solver(lp).solve(cost)
+    assert solution.status == Status.OPTIMAL
+    assert "too many rows for the built-in solver" in solution.message
+
+
 def test_the_time_limit_holds(screened):
     lp, cost = network_lp(0, n_steps=96)
     assert screened(lp).solve(cost, time_limit=0).status == Status.TIME_LIMIT

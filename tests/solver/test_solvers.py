@@ -156,6 +156,11 @@ def test_auto_passes_over_builtin_where_its_border_would_be_huge():
     assert next(Solver(random_lp(0, n_steps=700)[0])._candidates()) == "builtin"
 
 
+def test_auto_passes_over_builtin_where_one_block_has_too_much_fill(monkeypatch):
+    monkeypatch.setattr("repsweep.solver.builtin.backend._MOST_MULTIPLICATIONS", 1)
+    assert next(Solver(random_lp(0, n_steps=48)[0])._candidates()) == "piqp"
+
+
 def test_auto_keeps_piqp_from_the_sizes_that_crash_it(monkeypatch):
     assert list(Solver(TEXTBOOK)._candidates()) == ["builtin", "piqp", "highs"]
     monkeypatch.setattr("repsweep.solver.solve._LARGEST_FOR_PIQP", 3)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from repsweep.solver.problem import TOLERANCE, Constraints
 
@@ -28,9 +29,12 @@ class Checker:
 
     def __init__(self, constraints: Constraints) -> None:
         self._lp = constraints
-        self._magnitude = abs(constraints.matrix)
+        matrix = constraints.matrix
+        # The magnitudes share the matrix's indices, which must therefore never be sorted later.
+        matrix.sum_duplicates()
+        self._magnitude = sparse.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
         # A row whose terms all vanish is judged by its coefficients, so that tiny ones cannot excuse it.
-        total = self._magnitude @ np.ones(constraints.matrix.shape[1])
+        total = self._magnitude @ np.ones(matrix.shape[1])
         self._row_floor = np.where(total > 0, np.minimum(total, 1), 1)
 
     def primal_error(self, x: np.ndarray) -> float:

@@ -113,9 +113,9 @@ class Solver:
         logger.info("Solving a problem of %s", self.constraints)
         for name in self._candidates():
             logger.info("Trying the solver %s", name)
-            backend = self._backend(name)
+            answer = self._attempt(name, cost, start + time_limit, threads)
             with self._blas.limit(limits=1):
-                answer, gap = self._checked(cost, backend.solve(cost, start + time_limit, threads))
+                answer, gap = self._checked(cost, answer)
             logger.info(
                 "The solver %s ended as %s after %d iterations, at %.2f s. %s",
                 *(name, answer.status.name.lower(), answer.iterations, time.monotonic() - start, answer.message),
@@ -132,6 +132,17 @@ class Solver:
         if answer.status != Status.OPTIMAL or answer.x is None:
             return solution
         return replace(solution, x=answer.x, y=answer.y, objective=float(cost @ answer.x), gap=gap)
+
+    def _attempt(self, name: str, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
+        """Return one solver's answer. The built-in one may find only now that the problem is too large for it."""
+        backend = self._backend(name)
+        try:
+            with self._blas.limit(limits=1):
+                return backend.solve(cost, deadline, threads)
+        except SolverUnavailable as error:
+            if self._name == "auto" and name == "builtin":
+                return Answer(Status.NUMERICAL, message=str(error))
+            raise
 
     def _backend(self, name: str) -> Backend:
         """Return a solver that is set up for these constraints. It is imported only now, as that takes time."""

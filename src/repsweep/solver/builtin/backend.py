@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from repsweep.solver.builtin import supernodes
+from repsweep.solver.builtin.lanes import LANES
 from repsweep.solver.builtin.optimiser import GOOD_ENOUGH, Optimiser
 from repsweep.solver.builtin.screening import Screening
 from repsweep.solver.check import recession
@@ -22,6 +23,8 @@ _LARGEST_UNSTRUCTURED = 400
 _MOST_PADDING = 20
 """Blocks that fit their common pattern so badly that it is this many times their size are no structure to speak of."""
 _NEGLIGIBLE_ENTRIES = 300_000
+_MOST_MULTIPLICATIONS = 4e9
+"""For factoring one block. The plan lists them, and would take several GB. At 80 nodes there are about 1e8."""
 
 
 class Builtin:
@@ -40,13 +43,16 @@ class Builtin:
     def suits_problem(self) -> bool:
         """Whether this method should be faster than a general solver.
 
-        Dense capacities and fill slow a general solver at least as much. Only padding is this method's own cost.
+        Dense capacities and fill slow a general solver at least as much. Only blocks that are huge, or that fit
+        their common pattern badly, are this method's own cost.
         """
         if not self._optimiser.needs_iterations or self._screening.is_worthwhile:
             return True
         blocks, packing = self._optimiser.layout
         if not blocks.count:
             return len(blocks.border_columns) + len(blocks.border_rows) <= _LARGEST_UNSTRUCTURED
+        if packing.multiplications > _MOST_MULTIPLICATIONS * packing.n_packs * LANES:
+            return False
         padded_entries = blocks.count * len(packing.matrix.node)
         return padded_entries <= max(_MOST_PADDING * self._lp.matrix.nnz, _NEGLIGIBLE_ENTRIES)
 

@@ -91,17 +91,20 @@ def _scales(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     and not they to it. Factors are powers of 4: exact, and mostly equal from step to step.
     """
     m, n = matrix.shape
-    row, column = np.repeat(np.arange(m), np.diff(matrix.indptr)), matrix.indices
-    logs = np.log2(abs(matrix.data)) / 2
-    for_row, for_column = 1 / np.bincount(column, minlength=n)[column], 1 / np.diff(matrix.indptr)[row]
-    row_total, column_total = (
-        np.bincount(row, for_row, m) + 1e-300,
-        np.bincount(column, for_column, n) + 1e-300,
-    )
+
+    def with_entries(data: np.ndarray) -> sparse.csr_array:
+        return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+    pattern, logs = with_entries(np.ones(matrix.nnz)), with_entries(np.log2(abs(matrix.data)) / 2)
+    row_weight = 1 / np.maximum(np.diff(matrix.indptr), 1)
+    column_weight = 1 / np.maximum(pattern.T @ np.ones(m), 1)
+    row_logs, row_total = logs @ column_weight, pattern @ column_weight + 1e-300
+    column_logs, column_total = logs.T @ row_weight, pattern.T @ row_weight + 1e-300
+    # r and c are the factors' logarithms to the base 4.
     r, c = np.zeros(m), np.zeros(n)
     for _ in range(_SCALING_PASSES):
-        r = -np.bincount(row, for_row * (logs + c[column]), m) / row_total
-        c = -np.bincount(column, for_column * (logs + r[row]), n) / column_total
+        r = -(row_logs + pattern @ (column_weight * c)) / row_total
+        c = -(column_logs + pattern.T @ (row_weight * r)) / column_total
     return 4.0 ** r.round(), 4.0 ** c.round()
 
 

@@ -22,6 +22,8 @@ _SMALLEST_PIVOT = 1e-3
 """As a share of the largest entry in its equation."""
 _MOST_FILL = 4
 """The entries that a substitution may add to the matrix, net."""
+_CANCELLED = 1e-14
+"""A sum that is this share of its terms counts as 0."""
 
 
 class Pivots(NamedTuple):
@@ -59,9 +61,7 @@ class Substitution:
         matrix = lp.matrix[self._rows]
         self._pivot_columns = matrix[:, pivots.columns]
         shift = matrix @ self._offset
-        substituted = matrix @ self._transform
-        # What is left of terms that cancel is rounding noise, and would upset the scaling.
-        substituted = substituted.multiply(abs(substituted) > 1e-14 * (abs(matrix) @ abs(self._transform)))
+        substituted = _product(matrix, self._transform)
         substituted.sort_indices()
         lower, upper = lp.lower.copy(), lp.upper.copy()
         lower[pivots.columns], upper[pivots.columns] = 0, np.inf
@@ -136,6 +136,15 @@ def defining_equations(lp: Constraints) -> Pivots:
     clash = (one >= 0) & (other >= 0) & (one != other)
     chosen = np.delete(candidates, np.maximum(one, other)[clash])
     return Pivots(rows[chosen], columns[chosen], values[chosen])
+
+
+def _product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """Multiply, and drop what rounding leaves of terms that cancel, as it would upset the scaling."""
+    product = left @ right
+    largest_term = abs(left.data).max(initial=0) * abs(right.data).max(initial=0)
+    if (abs(product.data) > _CANCELLED * largest_term).all():
+        return product
+    return product.multiply(abs(product) > _CANCELLED * (abs(left) @ abs(right)))
 
 
 def _is_free(lp: Constraints) -> np.ndarray:
