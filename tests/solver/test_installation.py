@@ -1,4 +1,4 @@
-"""A damaged kernel cache, or a HiGHS without HiPO, only costs time."""
+"""A damaged kernel cache, or a HiPO that is missing or fails, only costs time."""
 
 import errno
 
@@ -49,6 +49,19 @@ def test_kernels_run_where_no_folder_can_be_written(cache, monkeypatch):
 
     monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", read_only)
     assert kernel(double)(2) == 4
+
+
+def test_highs_answers_when_hipo_gives_up(monkeypatch):
+    run = highspy.Highs.run
+
+    def stop_hipo_early(highs):
+        if highs.getOptionValue("solver")[1] == "hipo":
+            highs.setOptionValue("ipm_iteration_limit", 1)
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", stop_hipo_early)
+    lp, cost, optimum = random_lp(0, n_steps=24)
+    assert Solver(lp, "highs").solve(cost).objective == pytest.approx(optimum, rel=1e-6)
 
 
 def test_highs_answers_without_hipo(monkeypatch, caplog):

@@ -6,6 +6,7 @@ from support.network_lp import network_lp, with_design_fixed
 from support.random_lp import simplex
 
 from repsweep.solver.builtin.presolve import Presolved
+from repsweep.solver.problem import Answer
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
 
@@ -36,3 +37,13 @@ def test_a_design_with_no_room_is_operated(seed):
     operated = solver.solve(operating_cost)
     assert operated.status == Status.OPTIMAL
     assert -1e-3 <= operated.objective <= operating_cost @ design.x + 1e-7 * design.objective
+
+
+def test_after_a_stall_capacities_that_are_only_noise_count_as_none(monkeypatch, caplog):
+    lp, cost = network_lp(0)
+    design = Solver(lp, "builtin").solve(cost)
+    solver = Solver(with_design_fixed(lp, design.x), "builtin")
+    monkeypatch.setattr(solver._backend("builtin")._optimiser, "solve", lambda *_: Answer(Status.NUMERICAL))
+    with caplog.at_level("INFO", "repsweep"):
+        assert solver.solve(cost).objective == pytest.approx(design.objective, rel=1e-7)
+    assert "whose bounds all but meet" in caplog.text

@@ -53,6 +53,12 @@ def test_builtin_agrees_with_highs(kind):
         assert solution.objective == pytest.approx(simplex(lp, cost).fun, rel=1e-6, abs=1e-6), seed
 
 
+def test_rows_that_cancel_exactly_in_the_border_do_no_harm():
+    lp, cost, _ = random_lp(50, "unlabelled")
+    wider, gain = make_unbounded(lp, cost)
+    assert Solver(wider, "builtin").solve(gain).status == Status.UNBOUNDED
+
+
 def test_builtin_gives_the_verdict_of_highs_on_costs_drawn_freely():
     verdicts = set()
     for seed in range(30):

@@ -34,6 +34,8 @@ SETTINGS: dict[str, bool | str | float] = {
     "mip_rel_gap": TOLERANCE,
     "mip_abs_gap": 0.0,
 }
+_ATTEMPTS: tuple[dict[str, str], ...] = ({}, {"presolve": "off"}, {"solver": "ipx", "presolve": "off"})
+"""Without a basis, undoing the presolve can give wrong duals for a right point. And HiPO sometimes gives up."""
 
 
 class Highs:
@@ -47,20 +49,24 @@ class Highs:
         self._lp, self._start, self._checker = constraints, start, Checker(constraints)
 
     def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
-        answer = self._answer(cost, deadline, threads, presolve=True)
-        if answer.status != Status.OPTIMAL or self._lp.integer.size:
-            return answer
-        if answer.x is not None and answer.y is not None and self._checker.errors(cost, answer.x, answer.y).acceptable:
-            return answer
-        # Without a basis, undoing the presolve can give wrong prices for a right point.
-        return self._answer(cost, deadline, threads, presolve=False)
+        """Minimise cost · x, again with other settings if the answer does not pass the check."""
+        for changes in _ATTEMPTS:
+            answer = self._answer(cost, deadline, threads, changes)
+            if self._lp.integer.size or not self._is_faulty(cost, answer):
+                break
+        return answer
 
-    def _answer(self, cost: np.ndarray, deadline: float, threads: Threads, presolve: bool) -> Answer:
-        highs = self._run(cost, deadline, threads, presolve)
+    def _is_faulty(self, cost: np.ndarray, answer: Answer) -> bool:
+        if answer.status != Status.OPTIMAL:
+            return answer.status == Status.NUMERICAL
+        return answer.x is None or answer.y is None or not self._checker.errors(cost, answer.x, answer.y).acceptable
+
+    def _answer(self, cost: np.ndarray, deadline: float, threads: Threads, changes: dict[str, str]) -> Answer:
+        highs = self._run(cost, deadline, threads, changes)
         outcome = highs.getModelStatus()
         if outcome == _Outcome.kUnboundedOrInfeasible:
             # Without costs nothing is unbounded.
-            outcome = self._run(np.zeros_like(cost), deadline, threads, presolve).getModelStatus()
+            outcome = self._run(np.zeros_like(cost), deadline, threads, changes).getModelStatus()
             outcome = _Outcome.kUnbounded if outcome == _Outcome.kOptimal else outcome
         info, solution = highs.getInfo(), highs.getSolution()
         return Answer(
@@ -72,11 +78,11 @@ class Highs:
             bound=info.mip_dual_bound,
         )
 
-    def _run(self, cost: np.ndarray, deadline: float, threads: Threads, presolve: bool) -> highspy.Highs:
+    def _run(self, cost: np.ndarray, deadline: float, threads: Threads, changes: dict[str, str]) -> highspy.Highs:
         lp = self._lp
         # HiGHS fixes its number of threads for the process, and refuses to run with another.
         highspy.Highs.resetGlobalScheduler(True)
-        highs = self._configured(deadline, threads, presolve)
+        highs = self._configured(deadline, threads, changes)
         integrality = np.zeros(len(cost), np.int32)
         integrality[lp.integer] = 1
         passed = highs.passModel(
@@ -97,12 +103,13 @@ class Highs:
         highs.run()
         return highs
 
-    def _configured(self, deadline: float, threads: Threads, presolve: bool) -> highspy.Highs:
+    def _configured(self, deadline: float, threads: Threads, changes: dict[str, str]) -> highspy.Highs:
         highs = highspy.Highs()
-        options = SETTINGS | {
+        options: dict[str, bool | str | float] = {
+            **SETTINGS,
             "threads": threads(),
             "time_limit": max(deadline - time.monotonic(), 0.0),
-            "presolve": "choose" if presolve else "off",
+            **changes,
         }
         if self._lp.integer.size:
             options["solver"] = "choose"

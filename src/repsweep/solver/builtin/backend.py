@@ -23,6 +23,8 @@ _LARGEST_UNSTRUCTURED = 400
 _MOST_PADDING = 20
 """Blocks that fit their common pattern so badly that it is this many times their size are no structure to speak of."""
 _NEGLIGIBLE_ENTRIES = 300_000
+_TINY_RANGE = 1e-8
+"""As a share of a large right-hand side."""
 _MOST_MULTIPLICATIONS = 4e9
 """For factoring one block. The plan lists them, and would take several GB. At 80 nodes there are about 1e8."""
 
@@ -58,26 +60,35 @@ class Builtin:
 
     def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
         """Minimise cost · x, giving up when `time.monotonic()` passes the deadline."""
-        iterations = 0
-        if self._optimiser.needs_iterations and self._screening.is_worthwhile:
-            screened = self._screened(cost, deadline, threads)
+        optimiser, iterations = self._optimiser, 0
+        if optimiser.needs_iterations and self._screening.is_worthwhile:
+            screened = self._postsolved(self._screening.solve(optimiser.presolved.cost(cost), deadline, threads), cost)
             if screened.status == Status.OPTIMAL:
                 return screened
             logger.info("Screening has not found the optimum, so the whole problem is solved")
-            iterations = screened.iterations
-        answer = self._optimiser.solve(cost, deadline, threads)
+            iterations += screened.iterations
+
+        answer = optimiser.solve(cost, deadline, threads)
         iterations += answer.iterations
         if answer.status != Status.NUMERICAL:
             return replace(answer, iterations=iterations)
+
+        simpler = _without_tiny_ranges(optimiser.presolved.constraints)
+        if simpler is not None:
+            logger.info("Solving again, with the columns fixed whose bounds all but meet")
+            second = self._postsolved(Optimiser(simpler).solve(optimiser.presolved.cost(cost), deadline, threads), cost)
+            iterations += second.iterations
+            if second.status == Status.OPTIMAL:
+                return replace(second, iterations=iterations)
+
         verdict, more_iterations = self._diagnose(cost, deadline, threads)
         if verdict == Status.NUMERICAL and time.monotonic() > deadline:
             verdict = Status.TIME_LIMIT
         return Answer(verdict, iterations=iterations + more_iterations, message=answer.message)
 
-    def _screened(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
-        """Return the answer of screening, which is optimal only if it holds on the original problem."""
+    def _postsolved(self, answer: Answer, cost: np.ndarray) -> Answer:
+        """Take an answer for the presolved problem back to the original one. It is optimal only if it holds there."""
         presolved = self._optimiser.presolved
-        answer = self._screening.solve(presolved.cost(cost), deadline, threads)
         if answer.x is not None and answer.y is not None:
             x, y = presolved.primal(answer.x), presolved.dual(cost, answer.y)
             if np.max(self._optimiser.checker.errors(cost, x, y)) <= GOOD_ENOUGH:
@@ -99,6 +110,20 @@ class Builtin:
         ray = Optimiser(_directions(self._lp)).solve(cost, deadline, threads)
         unbounded = ray.x is not None and checker.proves_unbounded(cost, ray.x)
         return Status.UNBOUNDED if unbounded else Status.NUMERICAL, nearest.iterations + ray.iterations
+
+
+def _without_tiny_ranges(lp: Constraints) -> Constraints | None:
+    """Fix the columns whose range is mere noise, or return None if there are none.
+
+    A design that is fixed as an interior-point method left it has capacities such as 1e-7 MW, which stand for 0.
+    """
+    rhs = np.minimum(abs(lp.row_lower), abs(lp.row_upper))
+    typical = np.quantile(np.append(rhs, 0), 0.9)
+    tiny = lp.upper - lp.lower < _TINY_RANGE * typical
+    if not tiny.any():
+        return None
+    value = np.clip(0, lp.lower, lp.upper)
+    return replace(lp, lower=np.where(tiny, value, lp.lower), upper=np.where(tiny, value, lp.upper))
 
 
 def _directions(lp: Constraints) -> Constraints:

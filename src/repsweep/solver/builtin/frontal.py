@@ -70,7 +70,12 @@ class FrontalFactor:
         core = self.values[self._layout.value_start[-2] : self._layout.value_start[-1]].reshape(size, size)
         core *= self._core_scale
         core *= self._core_scale[:, None]
-        self._core = lapack.dsytrf(core.T, lower=True, lwork=64 * size, overwrite_a=True)[:2]
+        factors, pivots, singular = lapack.dsytrf(core.T, lower=True, lwork=64 * size, overwrite_a=True)
+        if singular:
+            # A row that repeats others has cancelled exactly. Any pivot will do, as its right-hand side cancels too.
+            vanished = np.flatnonzero((factors.diagonal() == 0) & (pivots > 0))
+            factors[vanished, vanished] = 1
+        self._core = factors, pivots
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         """Solve with the matrix that was factored last."""

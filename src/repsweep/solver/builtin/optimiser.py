@@ -175,7 +175,8 @@ class _History:
         """Note the next iterate."""
         self._count += 1
         self._before, self._now = self._now, progress
-        self.least_scaled_error = min(self.least_scaled_error, progress.error)
+        if np.isfinite(progress).all():
+            self.least_scaled_error = min(self.least_scaled_error, progress.error)
         measures = np.maximum([progress.primal, progress.dual, progress.relative_complementarity], 1e-3 * TOLERANCE)
         if (measures < 0.9 * self._least_measures).any():
             self._least_measures, self._last_progress_at = np.minimum(self._least_measures, measures), self._count
