@@ -35,7 +35,8 @@ def refinement_tables(results: xr.Dataset) -> Iterator[Table]:
             yield _rounds(selected, name, last)
             yield _periods(selected, name, last)
     if "bounds_in_study" in results:
-        has_bounds = (results["bounds_in_study"] & results["cost_lower_bound"].notnull()).any("scenario")
+        has_word = results["cost_lower_bound"].notnull() | (results["bounds_status"] > Status.OPTIMAL)
+        has_bounds = (results["bounds_in_study"] & has_word).any("scenario")
         for selection in np.flatnonzero(has_bounds.to_numpy()).tolist():
             yield _bounds(results.isel(selection=selection), names[selection], scenarios)
 
