@@ -11,6 +11,7 @@ from support.stores import fill, planned
 
 from repsweep import InputError, Quantity, analysis
 from repsweep.analysis.colours import timeline_looks
+from repsweep.analysis.findings import findings
 from repsweep.analysis.titles import timeline_titles
 
 TEN_DAYS = dict.fromkeys("ab", np.repeat(np.arange(1.0, 11), 24))
@@ -160,3 +161,28 @@ def test_technologies_in_different_units_do_not_hide_each_other(results):
     quantities = [asdict(Quantity(name, technology=name, unit=unit)) for name, unit in units.items()]
     deviations = analysis.deviation(mixed.assign_attrs(quantities=json.dumps(quantities)))
     assert [deviations[name][0, 0] for name in units] == pytest.approx([0.5] * 3)
+
+
+def test_a_timeline_that_keeps_every_step_is_no_advice(tmp_path):
+    plan = planned(tmp_path, load=TEN_DAYS, n_periods=[2, 10])
+    results = fill(plan, lambda p, t: {"cost": 0.5 if t["n_periods"] == 2 else 1.0, "capacity": [[1.0, 1.0]]})
+    advice = analysis.recommend(results)
+    assert (advice.timeline, "The closest is 2 Ward days" in str(advice)) == (None, True)
+
+
+def test_other_sitings_at_the_same_cost_are_pointed_out(tmp_path):
+    plan = planned(tmp_path, load=TEN_DAYS, n_periods=[2])
+    results = fill(plan, lambda p, t: {"cost": 1.0, "capacity": [[1.5, 0.5] if t["n_periods"] else [1.0, 1.0]]})
+    assert "but place plant capacity differently" in " ".join(findings(results, 0))
+    results["cost"][0, 0] = 0.99
+    assert "differently" not in " ".join(findings(results, 0))
+
+
+@pytest.mark.parametrize(("cost", "error"), [(1e-8, 0), (1e-3, -1)])
+def test_a_trace_whose_cost_no_solver_could_see_is_not_built(tmp_path, cost, error):
+    results = fill(planned(tmp_path, n_periods=[2]), lambda p, t: {"cost": 1.0, "capacity": [[5000.0]]})
+    results = results.reindex(technology=["plant", "h2"])
+    results["capacity"].loc[{"technology": "h2"}] = [[[0.003], [0.01]]]
+    results["capacity_cost"] = xr.ones_like(results["cost"]) * xr.DataArray([1, cost], dims="technology")
+    results.attrs["quantities"] = json.dumps([asdict(Quantity(name, technology=name)) for name in ("plant", "h2")])
+    assert analysis.deviation(results).h2.values.tolist() == [[error, 0]]

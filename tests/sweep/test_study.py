@@ -168,3 +168,9 @@ def test_a_slip_in_a_model_shows_its_line(tmp_path):
     (tmp_path / "toy.py").write_text((tmp_path / "toy.py").read_text().replace("load[t, r]", "load[t, 'x']"))
     with pytest.raises(InputError, match=r"toy.py, line \d+ \(return m.made.*KeyError.*no column 'x'"):
         make_plan(Study.from_file(path), tmp_path / "run")
+
+
+def test_a_network_given_as_the_study_is_not_to_be_saved_as_text(tmp_path):
+    (tmp_path / "network.nc").write_bytes(b"\x89HDF\r\n\x1a\n\0\0")
+    with pytest.raises(InputError, match=r"is a netCDF or HDF5 file .*repsweep init pypsa FILE"):
+        Study.from_file(tmp_path / "network.nc")

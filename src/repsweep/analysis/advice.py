@@ -81,7 +81,7 @@ def recommend(
 
     Solve times are noisy, so within a family the shortest timeline is taken to be the fastest. A timeline counts only
     if every longer one of its family also stays under the tolerance, and if it has a result wherever the reference has
-    one. With several weather years it must do so in all of them.
+    one. With several weather years it must do so in all of them. One that keeps every step is passed over.
 
     Args:
         results: From `open_results`.
@@ -104,7 +104,7 @@ def recommend(
     errors = np.array([candidates.worst(choose(deviations, name), quantile) for name in judged])
     worst = np.fmax.reduce(errors, axis=0)
     # A quantity that counts in no region has no error, and cannot make a timeline good enough by itself.
-    eligible = candidates.complete & np.isfinite(worst)
+    eligible = candidates.advisable & np.isfinite(worst)
     meets = eligible & (candidates.steady(worst) < tolerance)
 
     by_time = candidates.fastest_first()

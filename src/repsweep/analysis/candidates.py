@@ -57,6 +57,7 @@ class Candidates:
         case_names: Of the cases, which are the rows of `by_case`.
         compared: A mask of the cases that have a result on the reference.
         complete: For each candidate, whether it has a result in each of those that the latest study asks for.
+        advisable: Whether it is complete and has fewer steps than the reference, unless no candidate is both.
         seconds, reference_seconds: For each candidate, the mean solve time of its compared cases, and that of the
             reference in the same cases.
     """
@@ -82,6 +83,8 @@ class Candidates:
         asked = [in_study[:, reference.positions == position].any(axis=1) for position in self._references]
         required = np.column_stack(asked).ravel() & self.compared
         self.complete = solved[required].all(axis=0) & solved.any(axis=0)
+        is_smaller = np.array([candidate.steps < self.reference_steps for candidate in self.all], bool)
+        self.advisable = self.complete & is_smaller if (self.complete & is_smaller).any() else self.complete
         times = results["solve_seconds"].to_numpy()
         self.seconds = _mean(self.by_case(times), solved)
         self.reference_seconds = _mean(self.of_reference(times)[:, None], solved)

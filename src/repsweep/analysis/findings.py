@@ -3,16 +3,19 @@
 import numpy as np
 import xarray as xr
 
+from repsweep.analysis.advice import judged_by_default
 from repsweep.analysis.comparison import rank_methods
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.flatness import near_optimal
 from repsweep.analysis.formats import listed, percent
 from repsweep.analysis.labels import Selector, days, families, find_reference, steps_per_day
-from repsweep.analysis.quantities import shown, totals_of
+from repsweep.analysis.quantities import REGIONAL, shown, totals_of
 from repsweep.analysis.sources import complete_timelines, variance_shares
 from repsweep.analysis.titles import price_unit, quantity_titles, timeline_titles
 from repsweep.errors import InputError
 from repsweep.store.layout import BENCHMARK
+
+_SAME_COST, _SAME_TOTAL, _OTHER_SITING = 1e-6, 1e-3, 0.05
 
 
 def findings(results: xr.Dataset, timeline: int, reference: Selector = None) -> list[str]:
@@ -20,6 +23,7 @@ def findings(results: xr.Dataset, timeline: int, reference: Selector = None) -> 
     return [
         *_flat_optimum(results, timeline),
         *_storage(results, timeline, reference),
+        *_equal_sitings(results, reference),
         *_main_parameter(results, timeline, reference),
         *_best_method(results, timeline, reference),
     ]
@@ -86,10 +90,29 @@ def _storage(results: xr.Dataset, timeline: int, reference: Selector) -> list[st
     errors = {name: worst(deviations[name])[complete] for name in totals_of(deviations)}
     if np.isnan(errors["cost"]):
         return []
-    name = max(errors, key=errors.__getitem__)
+    name = max(judged_by_default(results, deviations), key=errors.__getitem__)
     return [
         f"Even with every period kept, the treatment of storage leaves {quantity_titles(results)[name]} "
         f"off by up to {percent(errors[name])}."
+    ]
+
+
+def _equal_sitings(results: xr.Dataset, reference: Selector) -> list[str]:
+    """Point out regional errors in cases that have the reference's very cost and total, and so are likely no errors."""
+    deviations = shown(results, deviation(results, reference=reference))
+    has_same_cost = abs(deviations["cost"].to_numpy()) < _SAME_COST
+    titles, differing = quantity_titles(results), []
+    for name in totals_of(deviations):
+        if REGIONAL + name in deviations:
+            has_same_total = abs(deviations[name].to_numpy()) < _SAME_TOTAL
+            if (abs(deviations[REGIONAL + name].to_numpy()[has_same_cost & has_same_total]) > _OTHER_SITING).any():
+                differing.append(titles[name])
+    if not differing:
+        return []
+    return [
+        f"Some timelines have the very cost and total of the reference, but place {listed(differing)} differently. "
+        "Several sitings are then likely to be equally good, and those regional errors say little. "
+        "[near_optimal] with regional = true shows how far each can move."
     ]
 
 

@@ -17,6 +17,10 @@ FAIR_SHARE = 0.002
 """Of many technologies, one matters if it takes this share of the system cost in some case."""
 _ZERO = 1e-6
 """An interior-point method never gives exactly 0. A value under this share of its scale counts as none."""
+_UNSEEN_SHARE = 1e-6
+"""A solver cannot tell a capacity from none if it costs less than this share of the system."""
+_TRACE = 1e-4
+"""Such a capacity counts as none if it also stays under this share of its scale, and so is no existing plant."""
 _POWER_OR_ENERGY = re.compile(r"([kMGT]?)Wh?\b")
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
@@ -68,6 +72,7 @@ def measure(results: xr.Dataset, thresholds: Thresholds = None) -> dict[str, Mea
     if "arbitrary" in results and "capacity" in results:
         results = results.assign(capacity=results["capacity"].where(results["arbitrary"] != 1))
     scales = _Scales(results, compared)
+    cost_share = _cost_shares(results)[0] if _has_cost_shares(results) else {}
 
     cost = results["cost"]
     totals, regional = {"cost": Measured(cost, cost.attrs.get("units", ""), 0.0)}, {}
@@ -76,7 +81,9 @@ def measure(results: xr.Dataset, thresholds: Thresholds = None) -> dict[str, Mea
         if not values.size:
             continue
         unit = quantity["unit"] or values.attrs.get("units", "")
-        zero = _ZERO * scales.of(quantity, values)
+        scale = scales.of(quantity, values)
+        is_unseen = quantity["output"] == "capacity" and 0 < cost_share.get(quantity["technology"], 0) < _UNSEEN_SHARE
+        zero = _TRACE * scale if is_unseen and _largest(values) < _TRACE * scale else _ZERO * scale
         places = [str(dim) for dim in values.dims if dim not in cost.dims]
         total = values.sum(places, min_count=1) if places else values
         total = cost.copy(data=np.where(cost.isnull(), np.nan, total))

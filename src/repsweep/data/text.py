@@ -21,6 +21,15 @@ DELIMITERS = ",;\t|"
 Rows = list[tuple[int, list[str]]]
 """Rows of cells, each with the number of its line."""
 
+_NETCDF = "a netCDF or HDF5 file (to sweep a PyPSA network, write a study for it: repsweep init pypsa FILE)"
+_BINARY_KINDS = {
+    b"\x89HDF": _NETCDF,
+    b"CDF\x01": _NETCDF,
+    b"CDF\x02": _NETCDF,
+    b"PK\x03\x04": "a workbook or an archive",
+}
+"""By their first bytes. Saving one of these as UTF-8 would ruin it."""
+
 
 def check_size(path: Path, limit: int = LARGEST_BYTES) -> None:
     """Refuse a file that is missing or too large, without reading it."""
@@ -39,6 +48,9 @@ def read_text(path: Path, limit: int = LARGEST_BYTES // 5) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    for signature, kind in _BINARY_KINDS.items():
+        if raw.startswith(signature):
+            raise InputError(f"{path} is {kind}, and a text file is needed here.")
     try:
         text = raw.decode(_encoding(raw))
         wrong_position = text.find("\0")

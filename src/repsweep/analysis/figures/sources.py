@@ -54,6 +54,8 @@ def plot_error_sources(
         ax.fill_between(size, part.min("scenario"), part.max("scenario"), color=colour, alpha=0.2, linewidth=0)
         ax.plot(size, part.median("scenario"), style.line(number), color=colour, label=f"{label} (median, range)")
     ax.axhline(0, color="black", linewidth=0.8)
+    lowest, highest = ax.get_ylim()
+    ax.set_ylim(min(lowest, -0.1), max(highest, 0.1))  # So that the solver's noise does not fill the axes.
     style.size_axis(ax, results, drawn, of=timeline_titles(results)[drawn[0]].full_family)
     against = reference_title(results, find_reference(results, reference))
     ax.set_ylabel(style.literal(f"Deviation from {against} (%)"), fontsize=9)

@@ -112,6 +112,7 @@ def _candidates(results: xr.Dataset, candidates: Candidates, families: list[str]
                 "title": candidate.title,
                 "family": families.index(candidate.family),
                 "complete": bool(candidates.complete[number]),
+                "advisable": bool(candidates.advisable[number]),
                 "steps": _plain(candidate.steps, digits=9),
                 "seconds": _plain(own_seconds),
                 "time": formats.seconds(own_seconds),

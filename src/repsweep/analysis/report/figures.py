@@ -55,10 +55,14 @@ def save_figures(results: xr.Dataset, folder: Path, reference: Selector, thresho
             _save(figure, folder / f"{stem}.{suffix}", suffix)
 
 
+def _is_built(quantity: Measured) -> bool:
+    return bool((quantity.values > quantity.zero).any())
+
+
 def _main_totals(results: xr.Dataset, measured: dict[str, Measured]) -> list[str]:
     """List the leading quantities, with those that are never built last."""
     names = [name for name in leading(results) if name in measured]
-    names.sort(key=lambda name: not (measured[name].values > measured[name].zero).any())
+    names.sort(key=lambda name: not _is_built(measured[name]))
     return names[:_MOST_QUANTITIES]
 
 
@@ -83,7 +87,9 @@ def _error_plots(results: xr.Dataset, reference: Selector, thresholds: Threshold
 def _source_plots(results: xr.Dataset, reference: Selector) -> dict[str, Plot]:
     plots: dict[str, Plot] = {}
     if (complete_timelines(results) >= 0).any():
-        for name in ["cost", *_main_totals(results, measure(results))[:_MOST_SPLIT]]:
+        measured = measure(results)
+        built = [name for name in _main_totals(results, measured) if _is_built(measured[name])]
+        for name in ["cost", *built[:_MOST_SPLIT]]:
             plots[f"sources_{name}"] = partial(plot_error_sources, results, name, reference=reference)
     for of in ("result", "deviation"):
         plots[f"variance_of_{of}"] = partial(plot_variance, results, of, reference=reference)

@@ -11,7 +11,7 @@ const REDRAW_DELAY_MS = 120;
  * This is the rule of `analysis.recommend`. Returns null if no candidate has an error in these quantities.
  */
 function findAnswer(quantities) {
-  const scored = DATA.fastest_first.filter((number) => DATA.candidates[number].complete).flatMap((number) => {
+  const scored = DATA.fastest_first.filter((number) => DATA.candidates[number].advisable).flatMap((number) => {
     const greatest = (key) => Math.max(...[...quantities].map((quantity) => quantity[key][number] ?? -Infinity));
     const error = greatest("error");
     return error >= 0 ? [{ number, error, meets: greatest("steady") < choice.tolerance }] : [];
@@ -61,9 +61,9 @@ function showNextSteps(answer) {
     parts.push(element("strong", "What to try"), ideas);
   }
   if (forCost.meets && choice.judged.size > 1 && (forCost.number !== answer.number || !answer.meets)) {
-    const { title, speedup } = DATA.candidates[forCost.number];
+    const { title, speedup, regret } = DATA.candidates[forCost.number];
     const faster = speedup >= WORTHWHILE ? `, which is ${plain(speedup)} times faster` : "";
-    parts.push(element("p", `If only the system cost matters, use ${title}${faster}.`));
+    parts.push(element("p", `If you need only the system cost and not the design, use ${title}${faster}. ${regret}`.trim()));
   }
   byId("next").replaceChildren(...parts);
 }
