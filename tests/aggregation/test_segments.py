@@ -35,6 +35,11 @@ def test_steps_that_are_alike_merge_evenly():
     assert MergeOrder(flat, flat).lengths(4).tolist() == [4, 4, 4, 4]
 
 
+def test_edges_are_merged_last():
+    load = np.repeat([1.0, 5], 5)[:, None]
+    assert MergeOrder(load, load, edges=[2]).lengths(2).tolist() == [2, 8]
+
+
 def test_aggregate_finds_the_plateaus_of_a_series():
     stamps = pd.date_range("2021-03-01", periods=12, freq="30min")
     frame = pd.DataFrame({"load": np.repeat([1.0, 7, 2], [5, 1, 6])}, stamps)

@@ -13,6 +13,7 @@ from repsweep.solver.problem import Constraints, Labels
 from repsweep.solver.solve import Solver
 from repsweep.status import Status
 from repsweep.sweep.stages.segments.bounds import prove_bounds
+from repsweep.sweep.stages.segments.harm import window_edges
 from repsweep.sweep.stages.segments.relaxation import relax
 from repsweep.sweep.stages.workspace import CaseFailed, Optimum
 
@@ -150,6 +151,11 @@ def test_a_varying_price_keeps_its_cheapest_hour():
     for t, demand in enumerate([2, 0]):
         lp.row("balance", t, [(bought[t], 1), (lp.column("spilt", t), -1)], demand, demand)
     assert bounds_of(lp.model(), np.array([2])) == pytest.approx([7 + 2, 7 + 2])
+
+
+def test_the_edges_of_sums_over_some_steps_are_found():
+    lp = random_model(np.random.default_rng(0), ["windows"]).constraints
+    assert np.flatnonzero(window_edges(lp, N_STEPS)).tolist() == [0, 5, 10, 15]
 
 
 def test_where_averaging_is_exact_the_relaxation_is_the_model_on_segments():

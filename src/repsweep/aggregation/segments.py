@@ -4,7 +4,7 @@ A choice of segments is passed around as `lengths`: the number of the series' st
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,15 +29,16 @@ class MergeOrder:
 
     Args:
         a, b: Values by step and column, of one shape.
+        edges: Steps that are merged with the step before them only when nothing else is left to merge.
 
     >>> load = np.array([[1.0], [1], [5], [6], [1]])
     >>> MergeOrder(load, load).lengths(3)
     array([2, 2, 1])
     """
 
-    def __init__(self, a: np.ndarray, b: np.ndarray) -> None:
+    def __init__(self, a: np.ndarray, b: np.ndarray, edges: Collection[int] = ()) -> None:
         self._n_steps = len(a)
-        self._removed = _merge_all(a, b)
+        self._removed = _merge_all(a, b, set(edges))
 
     def lengths(self, n_segments: int) -> np.ndarray:
         """Stop merging when so many segments are left, and return their lengths."""
@@ -45,7 +46,7 @@ class MergeOrder:
         return np.diff(starts, prepend=0, append=self._n_steps)
 
 
-def _merge_all(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _merge_all(a: np.ndarray, b: np.ndarray, edges: set[int]) -> np.ndarray:
     """Merge until one segment is left. Return the step at which the later of the two began, for each merge."""
     n_steps, width = a.shape
     # A segment is known by its first step. These arrays and lists are valid at first steps only.
@@ -60,7 +61,7 @@ def _merge_all(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         together = length[first] + length[second]
         cost = length[first] * length[second] / together * (change[:width] @ change[width:])
         # In single precision, ties fall the same way on every machine.
-        return float(np.float32(cost)), together, first, second
+        return np.inf if second in edges else float(np.float32(cost)), together, first, second
 
     heap = [candidate(first) for first in range(n_steps - 1)]
     heapq.heapify(heap)

@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import cast
 
+import dask
 from distributed import Future, KilledWorker
 from distributed.client import FutureCancelledError
 
@@ -196,7 +197,9 @@ class Driver:
     def _submit(self, owner: _Slot | _Worker, address: str, task: Callable[..., object], *arguments: object) -> Future:
         # Dask groups tasks by what precedes 32 hexadecimal digits.
         key = f"{task.__name__}-{self._plugin.name[-12:]}{next(self._task_numbers):020x}"
-        future = self._client.submit(task, self._plugin.name, *arguments, key=key, workers=[address], retries=0)
+        # A case's inputs may be large, such as a round's prices. They go once, to one worker, so Dask's advice is moot.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            future = self._client.submit(task, self._plugin.name, *arguments, key=key, workers=[address], retries=0)
         self._task_owners[key] = owner
         future.add_done_callback(self._start_fetch)
         return future

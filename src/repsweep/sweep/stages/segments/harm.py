@@ -43,6 +43,18 @@ def harm_terms(lp: Constraints, cost: np.ndarray, x: np.ndarray, y: np.ndarray, 
     return Terms(np.pad(marginal, padding), np.pad(varying, padding))
 
 
+def window_edges(lp: Constraints, n_steps: int) -> np.ndarray:
+    """Return, for each step, whether a sum over several steps, such as a weekly limit, starts or ends just before it.
+
+    A segment across such an edge has one operation for both sides, and shifts demand from one to the other.
+    """
+    entries = lp.matrix[lp.rows.step < 0].tocoo()
+    step = lp.columns.step[entries.col]
+    spans = pd.Series(step[step >= 0]).groupby(entries.row[step >= 0]).agg(["min", "max"])
+    spans = spans[spans["min"] < spans["max"]]
+    return np.isin(np.arange(n_steps), np.append(spans["min"], spans["max"] + 1))
+
+
 def _numbers(
     lp: Constraints, cost: np.ndarray, x: np.ndarray, y: np.ndarray
 ) -> Iterator[tuple[Labels, np.ndarray, np.ndarray]]:

@@ -14,7 +14,7 @@ from repsweep.sweep.stages.base import Results, StoredResults
 from repsweep.sweep.stages.probing.design import find_design, operate_design
 from repsweep.sweep.stages.probing.probe import Probe, check_has_duals
 from repsweep.sweep.stages.segments.bounds import prove_bounds
-from repsweep.sweep.stages.segments.harm import N_TERMS, harm_terms
+from repsweep.sweep.stages.segments.harm import N_TERMS, harm_terms, window_edges
 from repsweep.sweep.stages.workspace import Workspace
 
 LENGTHS = "selection_lengths"
@@ -54,6 +54,7 @@ class ProbeSegments(Probe[Segments, ProbeInputs]):
         if any(method.guide == "prices" for method in self.methods.values()):
             factor = Variable(("original_step", "probe_harm_term"), is_working=True)
             arrays |= {"probe_cost": cost, "probe_marginal": factor, "probe_varying": factor}
+            arrays["probe_edge"] = Variable(("original_step",), is_working=True)
             n_steps = max(timeline.aggregator.inputs.n_steps for timeline in self.context.timelines.values())
             sizes = {"original_step": n_steps, "probe_harm_term": N_TERMS}
         return arrays, sizes
@@ -79,8 +80,8 @@ def _operate(workspace: Workspace, inputs: ProbeInputs) -> dict[str, float | np.
     reduced = workspace.model_on(inputs.method.represent(workspace.aggregator, inputs.lengths))
     design = find_design(workspace, reduced)
     operation = operate_design(workspace, design, inputs.found_on)
-    lp = operation.model.constraints
-    terms = harm_terms(lp, operation.cost.vector, operation.x, operation.y, int(inputs.lengths.sum()))
+    lp, n_steps = operation.model.constraints, int(inputs.lengths.sum())
+    terms = harm_terms(lp, operation.cost.vector, operation.x, operation.y, n_steps)
     scale = abs(operation.total) or 1.0
     on_segments = design.cost @ design.x + reduced.cost(workspace.parameters).constant
     return {
@@ -88,4 +89,5 @@ def _operate(workspace: Workspace, inputs: ProbeInputs) -> dict[str, float | np.
         "probe_cost": operation.total,
         "probe_marginal": terms.marginal / scale,
         "probe_varying": terms.varying,
+        "probe_edge": window_edges(lp, n_steps).astype(float),
     }

@@ -22,6 +22,8 @@ _SHARE_OF_PRICES = 1.0
 store or a single site earns, and so shift the capacities."""
 _SHARE_OF_INPUTS = 0.01
 """The features add this share to the harm. They decide where no probe sees any, as another scenario might."""
+_MOST_FOR_EDGES = 0.25
+"""Segments end at the edges of weekly and monthly sums, unless that takes more than this share of them."""
 _GAP_POWER = 1.5
 """The gap falls with about this power of the number of segments."""
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 2.0
@@ -37,6 +39,7 @@ class RoundInputs:
         lengths: Of the segments that it tried.
         scores: Of its solved probes.
         terms: The harm of merging, by the solved probes of the last few rounds. Empty unless prices guide.
+        edges: The steps at which a weekly or monthly sum of its probes starts. Empty too unless prices guide.
     """
 
     method: Segments
@@ -44,6 +47,7 @@ class RoundInputs:
     lengths: np.ndarray
     scores: list[float]
     terms: list[Terms]
+    edges: set[int]
 
 
 class ChooseSegments(ConcludeRound[Segments, RoundInputs]):
@@ -57,9 +61,13 @@ class ChooseSegments(ConcludeRound[Segments, RoundInputs]):
         aggregator = self.context.timelines[self.timeline_of(key.column)].aggregator
         before = key._replace(row=key.row - 1)
         lengths = unpadded(results.array(before, LENGTHS)) if key.row else method.first_lengths(aggregator)
-        scores = [results.number(probe, "probe_score") for probe in self.solved_probes(key, results)]
-        terms = self._read_terms(key, results, aggregator.inputs.n_steps) if method.guide == "prices" else []
-        return RoundInputs(method, key.row, lengths, scores, terms)
+        probes = self.solved_probes(key, results)
+        scores = [results.number(probe, "probe_score") for probe in probes]
+        if method.guide != "prices":
+            return RoundInputs(method, key.row, lengths, scores, [], set())
+        terms = self._read_terms(key, results, aggregator.inputs.n_steps)
+        edges = {step for probe in probes for step in np.flatnonzero(results.array(probe, "probe_edge") == 1).tolist()}
+        return RoundInputs(method, key.row, lengths, scores, terms, edges)
 
     def _read_terms(self, key: CaseKey, results: StoredResults, n_steps: int) -> list[Terms]:
         rounds = [key._replace(row=number) for number in range(key.row + 1)][-_REMEMBERED_ROUNDS:]
@@ -81,9 +89,9 @@ class ChooseSegments(ConcludeRound[Segments, RoundInputs]):
             is_final = is_final or score <= method.max_gap or lengths.max() == 1
             if not is_final:
                 count = min(_more_segments(len(lengths), score / method.max_gap), lengths.sum())
-                lengths = _merge_order(workspace.aggregator, inputs).lengths(count)
+                lengths = _merge(workspace.aggregator, inputs, count)
         else:
-            lengths = _merge_order(workspace.aggregator, inputs).lengths(method.n_segments)
+            lengths = _merge(workspace.aggregator, inputs, method.n_segments)
         return {LENGTHS: lengths, "selection_score": score, "selection_final": float(is_final)}
 
 
@@ -96,15 +104,17 @@ def _more_segments(count: int, excess: float) -> int:
     return math.ceil(count * np.clip(excess ** (1 / _GAP_POWER), _LEAST_GROWTH, _MOST_GROWTH))
 
 
-def _merge_order(aggregator: Aggregator, inputs: RoundInputs) -> MergeOrder:
-    """Merge by the harm that the probes have seen, or by the features if there is none."""
+def _merge(aggregator: Aggregator, inputs: RoundInputs, count: int) -> np.ndarray:
+    """Return the lengths of `count` segments, by the harm that the probes have seen, or else by the features."""
     if not any(map(_between_neighbours, inputs.terms)):
-        return aggregator.merge_order(inputs.method.weights)
+        return aggregator.merge_order(inputs.method.weights).lengths(count)
     harm = Terms(*map(np.hstack, zip(*inputs.terms, strict=True)))
     features = aggregator.features(inputs.method.weights)
     parts = [(1.0, harm), (_SHARE_OF_PRICES, _prices_alone(harm)), (_SHARE_OF_INPUTS, Terms(features, features))]
     marginal = [terms.marginal * (share / (_between_neighbours(terms) or 1.0)) for share, terms in parts]
-    return MergeOrder(np.hstack(marginal), np.hstack([terms.varying for _, terms in parts]))
+    varying = [terms.varying for _, terms in parts]
+    edges = inputs.edges if len(inputs.edges) <= _MOST_FOR_EDGES * count else ()
+    return MergeOrder(np.hstack(marginal), np.hstack(varying), edges).lengths(count)
 
 
 def _prices_alone(harm: Terms) -> Terms:
