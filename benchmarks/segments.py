@@ -30,7 +30,7 @@ FOR_EUROPE = [
     {"method": "ward", "n_periods": [25, 100]},
     {"method": "refined", "n_periods": 25, "storage": "linked"},
     {"method": "segments", "n_segments": 2400, "prove": False},
-    {"method": "segments", "n_segments": [600, 1200], "guide": "prices", "prove": False},
+    {"method": "segments", "n_segments": 600, "guide": "prices", "prove": False},
     {"method": "segments", "n_segments": 2400, "guide": "prices"},
 ]
 
