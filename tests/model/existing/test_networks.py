@@ -32,7 +32,7 @@ def without_ramps(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("lengths", [[1] * 48, [3] * 16], ids=["full series", "coarse"])
+@pytest.mark.parametrize("lengths", [pytest.param([1] * 48, marks=pytest.mark.slow), [3] * 16], ids=["full", "coarse"])
 def test_the_series_and_coarser_steps_agree_with_pypsa(seed, lengths):
     model, options = with_everything(seed), {"extra_functionality": networks.limit_gas_in_the_first_days}
     expected = pypsa_cost(coarser(random_network(seed), lengths), transmission_losses=2, **options)

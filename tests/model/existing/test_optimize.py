@@ -35,6 +35,7 @@ def test_an_infeasible_network_is_a_status_and_names_a_bus_and_an_hour(caplog):
     assert network.generators_t.p.empty
 
 
+@pytest.mark.slow
 def test_quadratic_costs_go_to_a_solver_that_takes_them():
     ours, theirs = small_network(n_days=1), small_network(n_days=1)
     ours.generators["marginal_cost_quadratic"] = theirs.generators["marginal_cost_quadratic"] = 0.1

@@ -104,6 +104,7 @@ def test_piecewise_costs_agree_with_pypsa_and_take_no_factor():
     assert outputs["capacity_cost"].cells["oil",] == same(600)
 
 
+@pytest.mark.slow
 def test_uneven_snapshots_have_only_a_benchmark():
     network = small_network(n_days=2)
     network.snapshot_weightings.iloc[5] = 3.0
