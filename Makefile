@@ -7,13 +7,16 @@ PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscop
 # Runs and tests start many processes, and each would compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-wheel lint docs install
+.PHONY: demo test test-fast test-slow test-wheel lint docs install
 
 demo: install
 	$(BIN)/repsweep demo
 
 test: $(VENV)/.test
 	$(PYTEST)
+
+test-fast: $(VENV)/.test
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet --fast
 
 test-slow: $(VENV)/.test
 	$(PYTEST) -m slow --timeout 1800

@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shutil
@@ -12,8 +13,35 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 LONGEST = ("test_cluster", "test_sites", "test_run", "test_commands", "test_docs", "test_refined", "test_format_1")
 
 
-def pytest_collection_modifyitems(items):
+# `--fast` leaves out these files, the tests that use these fixtures, and those that are marked `lengthy`.
+LENGTHY_FILES = (
+    *("test_commands.py", "test_dashboard.py", "test_format_1.py", "test_refined.py", "test_report.py", "test_run.py"),
+    *("test_cluster.py", "test_freezing.py", "test_scripts.py", "test_sites.py"),
+    *("existing", "test_installation.py"),
+)
+LENGTHY_FIXTURES = {"client", "data_folder", "page", "published", "slurm"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fast", action="store_true", help="leave out what needs other processes, data or long solves")
+
+
+def pytest_ignore_collect(collection_path, config):
+    is_test = Path(__file__).parent in collection_path.parents
+    return True if config.getoption("--fast") and is_test and collection_path.name in LENGTHY_FILES else None
+
+
+def pytest_collection_finish():
+    """What was imported stays, so the collector need not search it again and again."""
+    gc.freeze()
+
+
+def pytest_collection_modifyitems(items, config):
     """The longest files start first, so that none is left to run alone at the end."""
+    if config.getoption("--fast"):
+        lengthy = {item for item in items if item.get_closest_marker("lengthy") or LENGTHY_FIXTURES & {*item.fixturenames}}
+        config.hook.pytest_deselected(items=list(lengthy))
+        items[:] = [item for item in items if item not in lengthy]
     items.sort(key=lambda item: [*LONGEST, item.path.stem].index(item.path.stem))
 
 

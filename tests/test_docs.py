@@ -44,6 +44,7 @@ def follow(commands, folder):
     return done.stdout
 
 
+@pytest.mark.lengthy
 def test_the_tutorial_on_own_data(tmp_path):
     said = follow("".join(blocks(ROOT / "docs" / "own-data.md", "sh")), tmp_path)
     assert "Days to stay under 5 %" in said
@@ -52,6 +53,7 @@ def test_the_tutorial_on_own_data(tmp_path):
     assert (after.cost.values <= before.cost.values * (1 + 1e-6)).all()
 
 
+@pytest.mark.lengthy
 def test_the_tutorial_on_an_own_model(tmp_path):
     page, path = ROOT / "docs" / "own-model.md", tmp_path / "my_model.py"
     (start, finish), (constraint, attribute) = blocks(page, "sh"), blocks(page, "python")

@@ -96,6 +96,7 @@ def test_an_infeasible_case_names_the_constraints_and_the_step(tmp_path, command
     assert done.exit_code == 1
 
 
+@pytest.mark.lengthy
 def test_an_exception_keeps_its_traceback_in_the_trial_build_and_in_the_case(tmp_path, command, capsys):
     study = toy_study(tmp_path, ensemble={"price": [1, 0]}, n_periods=[])
     model = tmp_path / "toy.py"
@@ -109,6 +110,7 @@ def test_an_exception_keeps_its_traceback_in_the_trial_build_and_in_the_case(tmp
     assert re.search(r'Traceback.*toy\.py", line \d+, in cost.*ZeroDivisionError', done.stderr, re.DOTALL)
 
 
+@pytest.mark.lengthy
 def test_a_breakpoint_stops_in_the_model(tmp_path):
     study = toy_study(tmp_path, n_periods=[])
     model = tmp_path / "toy.py"

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.in_process import run_here
 from support.studies import toy_study
 from support.systems import LOAD_DAY, SUNNY_DAY, one_region
 
@@ -18,12 +19,12 @@ def system(seed, days=40):
     return np.tile(LOAD_DAY, days), wind, np.outer(rng.uniform(0.1, 1, days), SUNNY_DAY).ravel()
 
 
-def run(folder, client, series, n_periods, methods="refined", options=(), **tables):
+def run(folder, series, n_periods, methods="refined", options=(), **tables):
     study = {
         "model": {"name": "europe", "data": one_region(*series), "vre_share": 0.8},
         "aggregation": {"method": methods, "n_periods": n_periods, **dict(options)},
     }
-    return repsweep.run(Study(study | tables), folder, client=client)
+    return run_here(Study(study | tables), folder)
 
 
 def chosen(results, method="refined"):
@@ -42,11 +43,11 @@ def test_it_finds_a_few_distinct_days_and_their_counts_without_a_benchmark(tmp_p
     assert results.cost.item() == pytest.approx(2000 * 4 + 5 * 8760 * 3 / 40)
 
 
-def test_it_keeps_a_planted_calm_day_that_ward_drops(tmp_path, client):
+def test_it_keeps_a_planted_calm_day_that_ward_drops(tmp_path):
     demand, wind, sun = system(0)
     calm = slice(17 * 24, 18 * 24)
     wind[calm], sun[calm] = 0.4 * wind.min(), 0.1 * SUNNY_DAY
-    results = run(tmp_path, client, (demand, wind, sun), 4, ["ward", "refined"], redispatch={})
+    results = run(tmp_path, (demand, wind, sun), 4, ["ward", "refined"], redispatch={})
     assert (17 in chosen(results, "ward"), 17 in chosen(results)) == (False, True)
     assert results.selection_reason.values[results.selection_last_round.item(), 0, 17] == Reason.SCARCITY
     ward, refined, _ = results.unserved_energy.values[0]
@@ -55,17 +56,17 @@ def test_it_keeps_a_planted_calm_day_that_ward_drops(tmp_path, client):
 
 
 @pytest.mark.parametrize(("seed", "storage"), [(1, "cyclic"), (2, "cyclic"), (3, "linked")])
-def test_the_bounds_enclose_the_true_cost(tmp_path, client, seed, storage):
+def test_the_bounds_enclose_the_true_cost(tmp_path, seed, storage):
     ensemble = {"solar_cost": [300, 900], "battery_cost": [50, 200]}
-    results = run(tmp_path, client, system(seed), 6, options={"storage": storage}, ensemble=ensemble)
+    results = run(tmp_path, system(seed), 6, options={"storage": storage}, ensemble=ensemble)
     true = results.cost.sel({"method": "benchmark"}).values
     lower, upper = (results[f"cost_{side}_bound"].values[:, 0] / true for side in ("lower", "upper"))
     assert ((lower > 0.7) & (lower <= 1 + 1e-6) & (upper >= 1 - 1e-6) & (upper < 1.2)).all(), (lower, upper)
 
 
-def test_it_is_repeatable_kept_on_widening_and_reported(tmp_path, client):
+def test_it_is_repeatable_kept_on_widening_and_reported(tmp_path):
     def go(folder, costs):
-        return run(tmp_path / folder, client, system(4), 5, ensemble={"wind_cost": costs})
+        return run(tmp_path / folder, system(4), 5, ensemble={"wind_cost": costs})
 
     first, again, inside = go("a", [800, 1200]), go("b", [800, 1200]), go("a", [800, 1000, 1200])
     assert inside.attrs["selection_notices"] == ""

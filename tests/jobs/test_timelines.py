@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import tsam
 from support.folders import system
+from support.in_process import run_here
 from support.studies import toy_study
 
 import repsweep
@@ -55,12 +56,12 @@ def test_kmedoids_runs_on_workers_once_and_a_method_plugs_in(tmp_path, client, m
 
 
 @pytest.mark.parametrize("options", [{}, {"representation": "mean", "extremes": "peak_demand", "rescale": True}])
-def test_a_library_that_clusters_otherwise_leaves_stored_timelines_as_they_are(tmp_path, client, monkeypatch, options):
+def test_a_library_that_clusters_otherwise_leaves_stored_timelines_as_they_are(tmp_path, monkeypatch, options):
     def run(folder, *prices):
         aggregation = [{"method": "kmeans", "n_periods": 2, **options}]
         load = {"here": np.append(LOAD["here"], [2.0] * 5)}
         study = toy_study(tmp_path, load, aggregation=aggregation, ensemble={"price": list(prices)})
-        return repsweep.run(study, tmp_path / folder, client=client)
+        return run_here(study, tmp_path / folder)
 
     expected, _ = run("whole", 1, 2), run("widened", 1)
     monkeypatch.setattr("repsweep.aggregation.methods.kmeans", lambda *_: np.arange(7) % 2)
@@ -70,14 +71,14 @@ def test_a_library_that_clusters_otherwise_leaves_stored_timelines_as_they_are(t
         np.testing.assert_array_equal(widened[name], expected[name])
 
 
-def test_a_timeline_stored_with_a_rescaled_peak_day_stays_so_with_a_notice(tmp_path, client, monkeypatch):
+def test_a_timeline_stored_with_a_rescaled_peak_day_stays_so_with_a_notice(tmp_path, monkeypatch):
     load = {"here": np.repeat([10.0, 10, 10, 20, 10, 4, 4], 24)}
     aggregation = [{"method": "ward", "n_periods": 1, "extremes": "peak_demand", "rescale": True}]
     study = Study.from_file(toy_study(tmp_path, load, aggregation=aggregation))
     with monkeypatch.context() as patch:
         patch.setattr("repsweep.aggregation.base.Clustering._unscaled", lambda *_: None)
-        repsweep.run(study, tmp_path / "old", client=client)
-    repsweep.run(study, tmp_path / "new", client=client)
+        run_here(study, tmp_path / "old")
+    run_here(study, tmp_path / "new")
     for folder, peak in (("old", 17), ("new", 20)):
         plan = make_plan(study, tmp_path / folder)
         timeline = plan.timelines[0]
@@ -86,30 +87,30 @@ def test_a_timeline_stored_with_a_rescaled_peak_day_stays_so_with_a_notice(tmp_p
         assert any("changed the extreme periods" in notice for notice in plan.notices) == (folder == "old")
 
 
-def test_tsams_nested_options_name_one_timeline_in_any_order(tmp_path, client):
+def test_tsams_nested_options_name_one_timeline_in_any_order(tmp_path):
     def run(**arguments):
         aggregation = [{"method": "tsam", "n_periods": 2, "cluster": {"representation": arguments}}]
-        return repsweep.run(toy_study(tmp_path, LOAD, aggregation=aggregation), tmp_path / "run", client=client)
+        return run_here(toy_study(tmp_path, LOAD, aggregation=aggregation), tmp_path / "run")
 
     assert run(type="distribution", scope="global").sizes["timeline"] == 2
     assert run(scope="global", type="distribution").sizes["timeline"] == 2
     assert run(type="distribution", scope="local").sizes["timeline"] == 3
 
 
-def test_a_tsam_that_gives_other_values_is_refused_by_its_version(tmp_path, client, monkeypatch):
+def test_a_tsam_that_gives_other_values_is_refused_by_its_version(tmp_path, monkeypatch):
     study = toy_study(tmp_path, LOAD, aggregation=[{"method": "tsam", "n_periods": 2}])
-    repsweep.run(study, tmp_path / "run", client=client)
-    repsweep.run(study, tmp_path / "run", client=client)
+    run_here(study, tmp_path / "run")
+    run_here(study, tmp_path / "run")
     monkeypatch.setattr(tsam, "aggregate", lambda frame, *a, real=tsam.aggregate, **k: real(1.05 * frame, *a, **k))
     with pytest.raises(InputError, match=f"other periods than tsam {version('tsam')} did"):
-        repsweep.run(study, tmp_path / "run", client=client)
+        run_here(study, tmp_path / "run")
 
 
-def test_integer_sizes_go_to_highs(tmp_path, client):
+def test_integer_sizes_go_to_highs(tmp_path):
     path = toy_study(tmp_path, {"here": np.repeat([1.2, 3.4], 24)}, redispatch={})
     code = (tmp_path / "toy.py").read_text().replace("NonNegativeReals, Var", "Integers, NonNegativeReals, Var")
     (tmp_path / "toy.py").write_text(code.replace("bounds=(0, p.limit)", "bounds=(0, p.limit), within=Integers"))
-    results = repsweep.run(path, tmp_path / "run", client=client)
+    results = run_here(path, tmp_path / "run")
     assert (results.capacity.values.ravel().tolist(), set(results.solver.values.ravel())) == ([2, 4, 4], {"highs"})
     assert (results.regret.values[0] > 1e-6).tolist() == [True, False, False]
 
