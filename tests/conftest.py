@@ -1,4 +1,5 @@
 import gc
+import logging
 import os
 import re
 import shutil
@@ -54,6 +55,17 @@ def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if os.environ.get("REPSWEEP_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(autouse=True)
+def _logging_as_it_was(monkeypatch):
+    """A command that runs in the test's own process sets up logging for good."""
+    logger = logging.getLogger("repsweep")
+    monkeypatch.setattr(logger, "handlers", list(logger.handlers))
+    monkeypatch.setattr(logger, "propagate", logger.propagate)
+    yield
+    for name in ("repsweep", "repsweep.plugins", "repsweep.sweep.worker"):
+        logging.Logger.setLevel(logging.getLogger(name), logging.NOTSET)
 
 
 def _folder(variable, name):

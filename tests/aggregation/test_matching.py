@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from repsweep.sweep.planning.probe_scenarios import beyond, pick_probes
+from repsweep.sweep.stages.probing.scenarios import parameters_beyond, pick_probes
 
 from repsweep.aggregation.matching import assign, match
 from repsweep.sweep.study.ensemble import Ensemble
@@ -31,4 +31,4 @@ def test_probes_are_the_centre_and_the_corners():
     ensemble = Ensemble({}, ("a", "b"), [*rows, (50, 0.2), (500, 0.2)], {})
     probes = pick_probes(ensemble, range(9), 5)
     assert (probes[0], sorted(probes[1:])) == (4, [0, 2, 6, 8])
-    assert (beyond(ensemble, probes, [9]), beyond(ensemble, probes, [9, 10])) == ([], ["a"])
+    assert (parameters_beyond(ensemble, probes, [9]), parameters_beyond(ensemble, probes, [9, 10])) == ([], ["a"])

@@ -1,6 +1,5 @@
 """`repsweep debug`, and -v."""
 
-import logging
 import re
 import subprocess
 
@@ -15,14 +14,9 @@ from repsweep.cli.app import app
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
-    """Runs a command in this process, and then puts its logging back."""
+    """Runs a command in this process."""
     monkeypatch.chdir(tmp_path)
-    logger = logging.getLogger("repsweep")
-    monkeypatch.setattr(logger, "handlers", [])
-    monkeypatch.setattr(logger, "propagate", True)
-    yield lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-    for name in ("repsweep", "repsweep.plugins", "repsweep.sweep.worker"):
-        logging.getLogger(name).setLevel(logging.NOTSET)
+    return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
 
 
 def test_it_shows_sizes_iterations_and_times_and_stores_nothing(tmp_path, command):

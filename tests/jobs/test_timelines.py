@@ -34,7 +34,7 @@ def test_kmedoids_runs_on_workers_once_and_a_method_plugs_in(tmp_path, client, m
     def run(*aggregation):
         return repsweep.run(toy_study(tmp_path, LOAD, aggregation=list(aggregation)), tmp_path / "run", client=client)
 
-    monkeypatch.setattr("repsweep.aggregation.kmedoids._lagrangian", None)  # Not in this process.
+    monkeypatch.setattr("repsweep.aggregation.kmedoids._lagrangian_bound", None)  # Not in this process.
     (tmp_path / "blocks.py").write_text(METHOD)
     medoids = {"method": "kmedoids", "n_periods": [1, 3]}
     first = run(medoids)

@@ -51,7 +51,14 @@ def expected(fuel, most_wind):
     return [coarse_cost, *design, full_cost, *full_design, regret, unserved]
 
 
-@pytest.mark.parametrize("seed", [*range(40), *(pytest.param(n, marks=pytest.mark.slow) for n in range(40, 400))])
+SEEDS = [
+    *range(10),
+    *(pytest.param(seed, marks=pytest.mark.lengthy) for seed in range(10, 40)),
+    *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 400)),
+]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_every_spelling_gives_pyomos_own_answer(seed):
     tables = {
         "model": {"name": "spellings.py:Spelling", "data": DATA, "seed": seed},

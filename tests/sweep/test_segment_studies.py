@@ -90,6 +90,7 @@ def test_only_prices_need_a_model_that_can_lose_load(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning:pypsa")
+@pytest.mark.lengthy
 def test_a_run_proves_its_bounds_keeps_its_segments_and_exports_them(tmp_path, monkeypatch):
     run = tmp_path / "run"
     counted = segments(n_segments=40, guide=["inputs", "prices"])
@@ -137,6 +138,7 @@ def test_a_run_proves_its_bounds_keeps_its_segments_and_exports_them(tmp_path, m
     np.testing.assert_allclose(weightings[["objective", "stores"]], np.outer(lengths, [8760 / 192, 1]))
 
 
+@pytest.mark.lengthy
 def test_a_network_with_ramps_losses_and_varying_prices_is_bounded_and_keeps_its_weightings(tmp_path):
     pytest.importorskip("pypsa")
     network = random_network(0, without=("delay", "set level"))
