@@ -17,8 +17,9 @@ LONGEST = ("test_cluster", "test_sites", "test_run", "test_commands", "test_docs
 # `--fast` leaves out these files, the tests that use these fixtures, and those that are marked `lengthy`.
 LENGTHY_FILES = (
     *("test_commands.py", "test_dashboard.py", "test_format_1.py", "test_refined.py", "test_report.py", "test_run.py"),
+    *("test_timelines.py", "test_new_stage.py", "test_stages.py"),
     *("test_cluster.py", "test_freezing.py", "test_scripts.py", "test_sites.py"),
-    *("existing", "test_installation.py"),
+    *("existing", "test_installation.py", "test_kernels.py", "test_own_system.py"),
 )
 LENGTHY_FIXTURES = {"client", "data_folder", "page", "published", "slurm"}
 
@@ -40,7 +41,9 @@ def pytest_collection_finish():
 def pytest_collection_modifyitems(items, config):
     """The longest files start first, so that none is left to run alone at the end."""
     if config.getoption("--fast"):
-        lengthy = {item for item in items if item.get_closest_marker("lengthy") or LENGTHY_FIXTURES & {*item.fixturenames}}
+        lengthy = {
+            item for item in items if item.get_closest_marker("lengthy") or LENGTHY_FIXTURES & {*item.fixturenames}
+        }
         config.hook.pytest_deselected(items=list(lengthy))
         items[:] = [item for item in items if item not in lengthy]
     items.sort(key=lambda item: [*LONGEST, item.path.stem].index(item.path.stem))

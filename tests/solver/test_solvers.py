@@ -192,6 +192,7 @@ def test_gurobi_explains_a_missing_licence(tmp_path, licence, advice):
     assert advice in done.stderr
 
 
+@pytest.mark.lengthy
 def test_gurobi_waits_for_a_token_server_that_comes_back(tmp_path):
     """No token server can be had, so its return is played by the licence that comes with gurobipy."""
     (tmp_path / "down.lic").write_text("TOKENSERVER=127.0.0.1\nPORT=1\n")

@@ -24,6 +24,7 @@ def plan(tmp_path):
     return made
 
 
+@pytest.mark.lengthy
 def test_plain_xarray_opens_it_without_a_warning_or_repsweep(plan):
     program = (
         "import sys, xarray; r = xarray.open_zarr(sys.argv[1]).load()\n"

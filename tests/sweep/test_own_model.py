@@ -114,6 +114,7 @@ def test_a_price_that_matters_in_some_scenarios_is_not_called_idle(tmp_path):
     assert "Sweeping" not in findings(Study.from_file(tmp_path / "my-model.toml"))
 
 
+@pytest.mark.lengthy
 def test_a_failed_check_exits_with_1(tmp_path):
     edited(tmp_path, "timeline.weight[t] * ", "")
     done = repsweep("check", "my-model.toml", cwd=tmp_path)

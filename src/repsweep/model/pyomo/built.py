@@ -2,14 +2,12 @@
 
 import gc
 import logging
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Set
-from pyomo.core.base.var import VarData
 
 from repsweep.aggregation.timeline import Timeline
 from repsweep.errors import InputError
@@ -140,7 +138,8 @@ class BuiltModel:
 
 def _set_values(variables: list[Any], values: Sequence[float | None]) -> None:
     """Give each variable a value, at a tenth of the cost of Pyomo's `set_value`."""
-    deque(map(VarData._value.__set__, variables, values), maxlen=0)
+    for variable, value in zip(variables, values, strict=False):  # Columns that hold domains have no variable.
+        variable._value = value
 
 
 @contextmanager

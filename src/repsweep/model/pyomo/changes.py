@@ -46,11 +46,22 @@ class Snapshot:
         """Return whether the model is still as it was."""
         if not self.has_same_components() or _outline(self._components) != self._outline:
             return False
-        return all(map(self._has_same_members, _WATCHED))
+        return self._has_same_variables() and all(map(self._has_same_members, (Constraint, Expression, Block)))
 
     def has_same_expressions(self) -> bool:
         """Return whether no named expression has been given another value."""
         return self._has_same_members(Expression)
+
+    def _has_same_variables(self) -> bool:
+        """Do as `_has_same_members` in one pass, which takes half the time. Every case pays for it."""
+        variables = self._attributes[Var][0][0]
+        earlier = (values for _, _, values in self._attributes[Var])
+        for variable, lower, upper, domain, fixed, value in zip(variables, *earlier, strict=True):
+            if variable._lb is not lower or variable._ub is not upper or variable._domain is not domain:
+                return False
+            if variable._fixed is not fixed or variable._value is not value:
+                return False
+        return True
 
     def _has_same_members(self, ctype: type) -> bool:
         for watched, name, values in self._attributes[ctype]:
