@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from repsweep.sweep.stages.probing.scenarios import parameters_beyond, pick_probes
 
 from repsweep.aggregation.matching import assign, match
+from repsweep.sweep.stages.probing.scenarios import parameters_beyond, pick_probes
 from repsweep.sweep.study.ensemble import Ensemble
 
 
