@@ -17,12 +17,12 @@ class Built:
 
     def __init__(self, model, folder=".", **tables):
         self.plan = make_plan(Study({"model": model, **tables}, folder))
-        self.inputs = next(iter(self.plan.work.inputs.values()))
+        self.inputs = next(iter(self.plan.run_context.inputs.values()))
         self.n_steps = self.inputs.n_steps
         self.per_day = round(24 / self.inputs.step_hours)
 
     def parameters(self, **values):
-        return make_parameters(self.plan.context.model.parameters, {**self.plan.work.base, **values})
+        return make_parameters(self.plan.context.model.parameters, {**self.plan.run_context.base, **values})
 
     def on(self, reduction=None, **values):
         timeline = Timeline(self.inputs, reduction or Reduction.first(self.n_steps))

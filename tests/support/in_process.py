@@ -13,7 +13,7 @@ def run_here(study, folder):
     plan = make_plan(study if isinstance(study, Study) else Study.from_file(study), folder)
     folder.mkdir(parents=True, exist_ok=True)
     store, graph = Store(folder, plan.layout), CaseGraph(plan)
-    state, solver, timeline = RunState(graph, store), CaseSolver(plan.work), None
+    state, solver, timeline = RunState(graph, store), CaseSolver(plan.run_context), None
     while group := state.ready_queue.first():
         if graph.columns[group.column] is not timeline:
             solver.use(timeline := graph.columns[group.column])

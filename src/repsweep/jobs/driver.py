@@ -99,7 +99,9 @@ class Driver:
     ) -> None:
         self._run_state, self._pool, self._client, self._watchers = run_state, pool, pool.client, watchers
         self._plan = plan = run_state.graph.plan
-        self._plugin = plugin(f"repsweep-{secrets.token_hex(6)}", pickle.dumps(plan.work), plan.work.time_limit)
+        self._plugin = plugin(
+            f"repsweep-{secrets.token_hex(6)}", pickle.dumps(plan.run_context), plan.run_context.time_limit
+        )
         self._workers: dict[str, _Worker] = {}
         self._lost_workers: list[_Worker] = []
         self._workers_log = LogFile(plan.run, WORKERS_LOG)
@@ -277,7 +279,7 @@ class Driver:
         free_mb = worker.facts.memory_mb - sum(slot.memory_mb for slot in busy)
 
         def fits(group: Group) -> bool:
-            solve = min(forecast.seconds(group.column), self._plan.work.time_limit)
+            solve = min(forecast.seconds(group.column), self._plan.run_context.time_limit)
             seconds = max(_MARGIN * (solve + forecast.build_seconds(group.column)), group.least_seconds)
             has_room = not busy or self._run_state.ready_queue.memory_mb(group) <= free_mb
             return has_room and min(seconds, self._pool.longest_seconds) <= seconds_left

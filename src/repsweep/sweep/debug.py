@@ -34,10 +34,10 @@ class Debugger:
         self._graph = graph
         self._on_problem = on_problem
         self._outcomes: dict[CaseKey, Outcome] = {}
-        self._solver = CaseSolver(graph.plan.work, on_problem=self._note)
+        self._solver = CaseSolver(graph.plan.run_context, on_problem=self._note)
         self._timeline: Reduction | None = None
         self._is_watching = False
-        prepare(graph.plan.work.solver)
+        prepare(graph.plan.run_context.solver)
 
     def _note(self, problem: Problem) -> None:
         self.problems.append(problem)
@@ -81,7 +81,7 @@ class Debugger:
 
     def _read(self, stage: str, cell: tuple[int, int], name: str) -> ArrayLike:
         results = self._outcomes[CaseKey(stage, *cell)].results
-        return results.get(name, np.full(self._graph.plan.work.shapes[stage][name], np.nan))
+        return results.get(name, np.full(self._graph.plan.run_context.shapes[stage][name], np.nan))
 
 
 def names_in(problem: Problem) -> tuple[list[str], list[str]]:

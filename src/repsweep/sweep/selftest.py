@@ -47,7 +47,7 @@ def self_tests(study: Study) -> Iterator[Verdict]:
     """Check the study as `plan` does, then test its first scenario on one ordinary day, repeated."""
     plan = make_plan(study)
     yield Verdict("The study, its data and its model can be read and built", "ok", [])
-    inputs = next(iter(plan.work.inputs.values()))
+    inputs = next(iter(plan.run_context.inputs.values()))
     if isinstance(inputs, BuiltInputs):
         yield from _projection_tests(plan, inputs)
         return
@@ -76,9 +76,9 @@ def _projection_tests(plan: Plan, inputs: BuiltInputs) -> Iterator[Verdict]:
     reductions = [timeline.reduction for timeline in plan.timelines.values() if timeline.spec.variant == variant]
     shortest, parameters = min(reductions, key=lambda reduction: reduction.n_steps), first_parameters(plan.spec)
     if shortest.n_steps * plan.info.entries_per_step <= _MOST_ENTRIES_TO_SOLVE:
-        model = compile_model(plan.context.model, Timeline(plan.work.inputs[variant], shortest), parameters)
+        model = compile_model(plan.context.model, Timeline(plan.run_context.inputs[variant], shortest), parameters)
         cost = model.objective(parameters)[0].vector * (not plan.info.is_quadratic)
-        solution = Solver(model.constraints, plan.work.solver).solve(cost, plan.work.time_limit)
+        solution = Solver(model.constraints, plan.run_context.solver).solve(cost, plan.run_context.time_limit)
         findings = [] if solution.status == Status.OPTIMAL else [solution.message]
         findings += filter(None, [model.why_infeasible()]) if solution.status == Status.INFEASIBLE else []
         yield _failed_if("The first scenario can be solved on the shortest timeline", findings)

@@ -113,7 +113,7 @@ def test_workers_need_none_of_a_functions_files_and_a_resume_notices_a_change(tm
 
     shutil.rmtree(folder)
 
-    graph, solver = CaseGraph(plan), CaseSolver(pickle.loads(pickle.dumps(plan.work)))
+    graph, solver = CaseGraph(plan), CaseSolver(pickle.loads(pickle.dumps(plan.run_context)))
     key = list(graph.cases())[-1]
     solver.use(graph.columns[key.stage, key.column])
     assert solver.solve(graph.case(key, None)).status.label == "optimal"

@@ -65,7 +65,7 @@ def test_quadratic_costs_agree_with_pypsa_on_the_series_and_on_coarser_steps():
     n.generators.loc["gas", "marginal_cost_quadratic"] = 3.0
     coarse = on_steps(n, n.snapshots[::3], 3, lambda name, series: series.groupby(np.arange(48) // 3).mean())
     model = Built(network_model(n))
-    graph, solver = CaseGraph(model.plan), CaseSolver(model.plan.work)
+    graph, solver = CaseGraph(model.plan), CaseSolver(model.plan.run_context)
     (benchmark,) = graph.cases()
     solver.use(graph.columns[benchmark.stage, benchmark.column])
     cost = solver.solve(graph.case(benchmark, None)).results["cost"]

@@ -34,7 +34,9 @@ class CaseGraph:
                 self.stage_of |= {(stage.name, column): stage for column in np.unique(columns).tolist()}
 
         # Columns on the same full series share one reduction, and so one compiled model.
-        self._full_series = {variant: Reduction.first(inputs.n_steps) for variant, inputs in plan.work.inputs.items()}
+        self._full_series = {
+            variant: Reduction.first(inputs.n_steps) for variant, inputs in plan.run_context.inputs.items()
+        }
         self.columns = {column: self._reduction(column) for column in self.stage_of}
         self._awaited = {column: self._periods_awaited_by(column) for column in self.stage_of}
 

@@ -44,12 +44,16 @@ class Forecast:
         steps = np.array([reduction.n_steps for reduction in graph.columns.values()], float)
         entries = steps * graph.plan.info.entries_per_step
         is_fixed = [graph.stage_of[column].fixes_capacities(column[1]) for column in graph.columns]
-        pace = _TIMES_SLOWER.get(graph.plan.work.solver, 1.0) * np.where(is_fixed, _SHARE_WITH_FIXED_CAPACITIES, 1)
+        pace = _TIMES_SLOWER.get(graph.plan.run_context.solver, 1.0) * np.where(
+            is_fixed, _SHARE_WITH_FIXED_CAPACITIES, 1
+        )
         solve = _SECONDS_PER_CASE + pace * _SOLVE_SECONDS_PER_ENTRY * entries * (steps / 24) ** _GROWTH
         needs_model = np.array([stage.needs_model for stage in stages], bool)
         self._log_steps = np.log(steps)
         self._guessed_seconds = np.where(needs_model, solve, _SECONDS_WITHOUT_MODEL)
-        self._build_seconds = _SECONDS_PER_CASE + needs_model * graph.plan.work.source.build_seconds_per_entry * entries
+        self._build_seconds = (
+            _SECONDS_PER_CASE + needs_model * graph.plan.run_context.source.build_seconds_per_entry * entries
+        )
         self._guessed_mb = _MB_PER_PROCESS + _MB_PER_ENTRY * entries
 
         self._seconds, self._count = np.zeros((2, len(steps)))

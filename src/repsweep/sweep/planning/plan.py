@@ -43,7 +43,7 @@ class Plan:
     Attributes:
         context: Its scenarios and timelines, its model, and the layout that the store is to have.
         stages: Each stage that the run has, with its part of the store.
-        work: What goes to each worker.
+        run_context: What goes to each worker.
         notices: What the user should know, though it is no fault.
     """
 
@@ -51,7 +51,7 @@ class Plan:
     run: Path
     context: PlanContext
     stages: dict[Stage, StagePlan]
-    work: RunContext
+    run_context: RunContext
     notices: list[str]
 
     @property
