@@ -22,12 +22,14 @@ class Design(NamedTuple):
     Attributes:
         x, y: The values of its columns, and the duals of its rows.
         cost: The cost of each column.
+        cost_constant: The part of the cost that no column changes.
     """
 
     model: CompiledModel
     x: np.ndarray
     y: np.ndarray
     cost: np.ndarray
+    cost_constant: float
 
     @property
     def capacity_columns(self) -> np.ndarray:
@@ -68,7 +70,7 @@ def find_design(workspace: Workspace, reduced: CompiledModel, constraints: Const
     """Solve the workspace's scenario on a reduced model, or on a variant of its constraints."""
     cost = reduced.cost(workspace.parameters)
     optimum = workspace.solve(Problem(reduced, constraints or reduced.constraints, cost, "On the chosen periods"))
-    return Design(reduced, optimum.x, optimum.y, cost.vector)
+    return Design(reduced, optimum.x, optimum.y, cost.vector, cost.constant)
 
 
 def operate_design(workspace: Workspace, design: Design, found_on: TimelineOptions) -> Operation:

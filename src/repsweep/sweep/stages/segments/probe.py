@@ -83,7 +83,7 @@ def _operate(workspace: Workspace, inputs: ProbeInputs) -> dict[str, float | np.
     lp, n_steps = operation.model.constraints, int(inputs.lengths.sum())
     terms = harm_terms(lp, operation.cost.vector, operation.x, operation.y, n_steps)
     scale = abs(operation.total) or 1.0
-    on_segments = design.cost @ design.x + reduced.cost(workspace.parameters).constant
+    on_segments = design.cost @ design.x + design.cost_constant
     return {
         "probe_score": (operation.total - on_segments) / scale,
         "probe_cost": operation.total,
