@@ -53,6 +53,16 @@ def test_builtin_agrees_with_highs(kind):
         assert solution.objective == pytest.approx(simplex(lp, cost).fun, rel=1e-6, abs=1e-6), seed
 
 
+def test_a_rough_solve_stops_early_and_says_so_and_the_next_is_exact_again():
+    lp, cost, optimum = random_lp(0, "plain")
+    solver = Solver(lp, "builtin")
+    rough, exact = solver.solve(cost, rough_gap=1e-3), solver.solve(cost)
+    assert rough.iterations < exact.iterations
+    assert (rough.gap, rough.objective) == (1e-3, pytest.approx(optimum, rel=1e-2))
+    assert exact.objective == pytest.approx(optimum, rel=1e-6)
+    assert Solver(lp, "highs").solve(cost, rough_gap=1e-3).gap < 1e-6
+
+
 def test_rows_that_cancel_exactly_in_the_border_do_no_harm():
     lp, cost, _ = random_lp(50, "unlabelled")
     wider, gain = make_unbounded(lp, cost)

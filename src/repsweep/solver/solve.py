@@ -97,13 +97,17 @@ class Solver:
         self._checker = Checker(constraints)
         self._setup_seconds = 0.0
 
-    def solve(self, cost: np.ndarray, time_limit: float = np.inf, threads: Threads = one_thread) -> Solution:
+    def solve(
+        self, cost: np.ndarray, time_limit: float = np.inf, threads: Threads = one_thread, rough_gap: float = 0.0
+    ) -> Solution:
         """Minimise cost · x.
 
         Args:
             cost: One for each column.
             time_limit: Seconds of wall time for this call, set-up and all solvers together.
             threads: Says, at any moment, how many threads the solver may use.
+            rough_gap: If given, the built-in solver stops at this relative error, and its answer is not checked.
+                That is for what only guides a search, and never for a result. Other solvers ignore it.
 
         Raises:
             SolverUnavailable: The named solver is not installed, not licensed or cannot take the problem.
@@ -113,9 +117,11 @@ class Solver:
         logger.info("Solving a problem of %s", self.constraints)
         for name in self._candidates():
             logger.info("Trying the solver %s", name)
-            answer = self._attempt(name, cost, start + time_limit, threads)
-            with self._blas.limit(limits=1):
-                answer, gap = self._checked(cost, answer)
+            gap = rough_gap if name == "builtin" else 0.0
+            answer = self._attempt(name, cost, start + time_limit, threads, gap)
+            if not gap:
+                with self._blas.limit(limits=1):
+                    answer, gap = self._checked(cost, answer)
             logger.info(
                 "The solver %s ended as %s after %d iterations, at %.2f s. %s",
                 *(name, answer.status.name.lower(), answer.iterations, time.monotonic() - start, answer.message),
@@ -133,12 +139,13 @@ class Solver:
             return solution
         return replace(solution, x=answer.x, y=answer.y, objective=float(cost @ answer.x), gap=gap)
 
-    def _attempt(self, name: str, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
+    def _attempt(self, name: str, cost: np.ndarray, deadline: float, threads: Threads, rough_gap: float) -> Answer:
         """Return one solver's answer. The built-in one may find only now that the problem is too large for it."""
         backend = self._backend(name)
+        options = {"rough_gap": rough_gap} if rough_gap else {}
         try:
             with self._blas.limit(limits=1):
-                return backend.solve(cost, deadline, threads)
+                return backend.solve(cost, deadline, threads, **options)
         except SolverUnavailable as error:
             if self._name == "auto" and name == "builtin":
                 return Answer(Status.NUMERICAL, message=str(error))

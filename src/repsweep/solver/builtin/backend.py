@@ -58,8 +58,8 @@ class Builtin:
         padded_entries = blocks.count * len(packing.matrix.node)
         return padded_entries <= max(_MOST_PADDING * self._lp.matrix.nnz, _NEGLIGIBLE_ENTRIES)
 
-    def solve(self, cost: np.ndarray, deadline: float, threads: Threads) -> Answer:
-        """Minimise cost · x, giving up when `time.monotonic()` passes the deadline."""
+    def solve(self, cost: np.ndarray, deadline: float, threads: Threads, rough_gap: float = 0.0) -> Answer:
+        """Minimise cost · x, giving up when `time.monotonic()` passes the deadline. It may stop at `rough_gap`."""
         optimiser, iterations = self._optimiser, 0
         if optimiser.needs_iterations and self._screening.is_worthwhile:
             screened = self._postsolved(self._screening.solve(optimiser.presolved.cost(cost), deadline, threads), cost)
@@ -68,7 +68,7 @@ class Builtin:
             logger.info("Screening has not found the optimum, so the whole problem is solved")
             iterations += screened.iterations
 
-        answer = optimiser.solve(cost, deadline, threads)
+        answer = optimiser.solve(cost, deadline, threads, rough_gap)
         iterations += answer.iterations
         if answer.status != Status.NUMERICAL:
             return replace(answer, iterations=iterations)

@@ -44,6 +44,7 @@ class Problem:
         title: Names the problem in messages, where a case has several.
         added: Names the rows and columns that follow the model's own, such as "lost_load".
         squares: If the objective also has squares · x², their factors.
+        rough_gap: If its answer only guides a search, the relative error that will do. It may then go unchecked.
     """
 
     model: CompiledModel | None
@@ -52,6 +53,7 @@ class Problem:
     title: str = ""
     added: str = "added"
     squares: np.ndarray | None = None
+    rough_gap: float = 0.0
 
 
 class Optimum(NamedTuple):
@@ -197,7 +199,7 @@ class Workspace:
         self._paused_seconds += time.monotonic() - start
         if problem.squares is None:
             solver = self._cache.solver(problem.constraints)
-            solution = solver.solve(problem.objective.vector, self.seconds_left(), self._threads)
+            solution = solver.solve(problem.objective.vector, self.seconds_left(), self._threads, problem.rough_gap)
         else:
             from repsweep.solver.quadratic import solve_quadratic
 
