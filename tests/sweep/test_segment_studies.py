@@ -56,6 +56,16 @@ def test_prices_keep_the_hours_that_size_the_system_and_inputs_do_not(tmp_path):
     assert costs["inputs"] < 8.8
 
 
+def test_a_probe_loses_load_at_twice_its_own_price_where_that_is_high(tmp_path):
+    """The first segments hide the peak of a spell, whose four hours pay for the plant: 25 € for a GW in each."""
+    load = np.ones(96)
+    load[40:44] = [8, 8, 9, 8]
+    model = {"price": 100, "fuel": 0, "imports": 0}
+    path = toy_study(tmp_path, {"here": load}, model, aggregation=segments(n_segments=3, guide="prices", max_rounds=1))
+    probe = solve_here(Study.from_file(path), stage="probe")[0].results
+    assert probe["probe_cost"] == pytest.approx(100 * 8.25 + 2 * 25 * 0.75, rel=2e-3)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

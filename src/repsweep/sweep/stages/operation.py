@@ -75,13 +75,23 @@ def check_operable(info: ModelInfo) -> None:
         )
 
 
-def operate(workspace: Workspace, design: FixedDesign | None, lost_load_price: float, title: str = "") -> Operation:
+def operate(
+    workspace: Workspace,
+    design: FixedDesign | None,
+    lost_load_price: float,
+    title: str = "",
+    *,
+    price_factors: np.ndarray | float = 1.0,
+    rough_gap: float = 0.0,
+) -> Operation:
     """Operate a design on the full series, which must be the timeline that the case is solved on.
 
     Args:
         design: With None, capacities are free and policy limits stay hard.
         lost_load_price: In the model's own units: a price for each MWh times `workspace.model_class.price_unit`.
         title: Names the problem in messages, where a case has several.
+        price_factors: For each step, a factor on the price of lost load.
+        rough_gap: As for a `Problem`.
     """
     if not workspace.is_on_full_series:
         raise ValueError("A design is operated on the full series. Give its stage `on_full_series = True`.")
@@ -91,7 +101,7 @@ def operate(workspace: Workspace, design: FixedDesign | None, lost_load_price: f
     step = model.constraints.rows.step[balances.rows]
 
     lp = model.constraints.with_slacks(balances.rows, balances.signs)
-    cost = np.append(own_cost.vector, lost_load_price * model.step_weights[step])
+    cost = np.append(own_cost.vector, lost_load_price * (price_factors * model.step_weights)[step])
     constant = own_cost.constant
     if design is not None:
         fixed = model.capacities_to_fix(design.capacities, design.found_on, workspace.parameters)
@@ -102,7 +112,8 @@ def operate(workspace: Workspace, design: FixedDesign | None, lost_load_price: f
         lp, cost, charge = variants.price_rows(lp, cost, policy_rows(model), policy_duals)
         constant += charge
 
-    optimum = workspace.solve(Problem(model, lp, LinearFunction(cost, constant), title, added="lost_load"))
+    objective = LinearFunction(cost, constant)
+    optimum = workspace.solve(Problem(model, lp, objective, title, added="lost_load", rough_gap=rough_gap))
     x, lost = np.split(optimum.x, [len(own_cost.vector)])
     if policy_duals is not None:
         optimum.y[policy_rows(model)] = policy_duals

@@ -46,6 +46,13 @@ class Design(NamedTuple):
         rows = self.model.demand_balances.rows
         return abs(self.y[rows]) / self.model.step_weights[self.model.constraints.rows.step[rows]]
 
+    def highest_prices(self) -> np.ndarray:
+        """Return, for each step, the highest price of energy in any of its demand balances."""
+        steps = self.model.constraints.rows.step[self.model.demand_balances.rows]
+        highest = np.zeros(len(self.model.step_weights))
+        np.maximum.at(highest, steps, self.energy_prices())
+        return highest
+
     def lost_load_price(self) -> float:
         """Return a price at which load is lost only where it cannot be served."""
         lp, hours, rows = self.model.constraints, self.model.step_weights, self.model.demand_balances.rows
@@ -66,15 +73,28 @@ class Design(NamedTuple):
         return np.unique(steps // len(self.model.timeline.periods[0]))
 
 
-def find_design(workspace: Workspace, reduced: CompiledModel, constraints: Constraints | None = None) -> Design:
+def find_design(
+    workspace: Workspace, reduced: CompiledModel, constraints: Constraints | None = None, rough_gap: float = 0.0
+) -> Design:
     """Solve the workspace's scenario on a reduced model, or on a variant of its constraints."""
     cost = reduced.cost(workspace.parameters)
-    optimum = workspace.solve(Problem(reduced, constraints or reduced.constraints, cost, "On the chosen periods"))
+    problem = Problem(reduced, constraints or reduced.constraints, cost, "On the chosen periods", rough_gap=rough_gap)
+    optimum = workspace.solve(problem)
     return Design(reduced, optimum.x, optimum.y, cost.vector, cost.constant)
 
 
-def operate_design(workspace: Workspace, design: Design, found_on: TimelineOptions) -> Operation:
-    """Operate a design on the full series, with its own prices for lost load and for the policy limits."""
+def operate_design(
+    workspace: Workspace,
+    design: Design,
+    found_on: TimelineOptions,
+    price_factors: np.ndarray | float = 1.0,
+    rough_gap: float = 0.0,
+) -> Operation:
+    """Operate a design on the full series, with its own prices for lost load and for the policy limits.
+
+    The last two arguments are those of `operate`.
+    """
     capacities = {name: design.x.item(column) for name, column in design.model.capacities.items()}
     fixed = FixedDesign(capacities, design.policy_duals, found_on)
-    return operate(workspace, fixed, design.lost_load_price(), "With its design on the full series")
+    title = "With its design on the full series"
+    return operate(workspace, fixed, design.lost_load_price(), title, price_factors=price_factors, rough_gap=rough_gap)

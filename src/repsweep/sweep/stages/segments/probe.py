@@ -19,6 +19,11 @@ from repsweep.sweep.stages.workspace import Workspace
 
 LENGTHS = "selection_lengths"
 """The array with the segments that each round passes on."""
+_ROUGH_DESIGN, _ROUGH_OPERATION = 3e-4, 1e-3
+"""The relative errors at which a probe's two solves stop. They only guide the merging."""
+_ABOVE_OWN_PRICE = 2.0
+"""Lost load costs at least this many times the design's own price in a segment. If it cost less, a whole cold spell
+would lose load at one flat price, and the hours that size the system would seem free to merge."""
 
 
 @dataclass(frozen=True)
@@ -78,8 +83,9 @@ class ProbeSegments(Probe[Segments, ProbeInputs]):
 
 def _operate(workspace: Workspace, inputs: ProbeInputs) -> dict[str, float | np.ndarray]:
     reduced = workspace.model_on(inputs.method.represent(workspace.aggregator, inputs.lengths))
-    design = find_design(workspace, reduced)
-    operation = operate_design(workspace, design, inputs.found_on)
+    design = find_design(workspace, reduced, rough_gap=_ROUGH_DESIGN)
+    factors = np.maximum(_ABOVE_OWN_PRICE * design.highest_prices() / design.lost_load_price(), 1)
+    operation = operate_design(workspace, design, inputs.found_on, np.repeat(factors, inputs.lengths), _ROUGH_OPERATION)
     lp, n_steps = operation.model.constraints, int(inputs.lengths.sum())
     terms = harm_terms(lp, operation.cost.vector, operation.x, operation.y, n_steps)
     scale = abs(operation.total) or 1.0

@@ -108,13 +108,18 @@ def _merge(aggregator: Aggregator, inputs: RoundInputs, count: int) -> np.ndarra
     """Return the lengths of `count` segments, by the harm that the probes have seen, or else by the features."""
     if not any(map(_between_neighbours, inputs.terms)):
         return aggregator.merge_order(inputs.method.weights).lengths(count)
-    harm = Terms(*map(np.hstack, zip(*inputs.terms, strict=True)))
+    # Probes count alike. Otherwise those with much sun would drown those whose small stores are the hardest to size.
+    harm = _joined([(1.0, terms) for terms in inputs.terms])
     features = aggregator.features(inputs.method.weights)
     parts = [(1.0, harm), (_SHARE_OF_PRICES, _prices_alone(harm)), (_SHARE_OF_INPUTS, Terms(features, features))]
-    marginal = [terms.marginal * (share / (_between_neighbours(terms) or 1.0)) for share, terms in parts]
-    varying = [terms.varying for _, terms in parts]
     edges = inputs.edges if len(inputs.edges) <= _MOST_FOR_EDGES * count else ()
-    return MergeOrder(np.hstack(marginal), np.hstack(varying), edges).lengths(count)
+    return MergeOrder(*_joined(parts), edges).lengths(count)
+
+
+def _joined(parts: list[tuple[float, Terms]]) -> Terms:
+    """Put terms side by side, each scaled so that its harm between neighbours is the number that it comes with."""
+    marginal = [terms.marginal * (share / (_between_neighbours(terms) or 1.0)) for share, terms in parts]
+    return Terms(np.hstack(marginal), np.hstack([terms.varying for _, terms in parts]))
 
 
 def _prices_alone(harm: Terms) -> Terms:
