@@ -56,7 +56,7 @@ def test_the_predictor_is_the_newton_step(seed):
         c @ x + 3 * (packing.by_column(c).sum() - c[blocks.column_block >= 0].sum())
     )
     newton.factorise(kernels.Regularisation(damping=0.0, pivot_floor=1e-12))
-    newton.advance(newton.direction(kernels.Aim(kernels.PREDICT, 0.0, 0.0, 0.0)), 1.0, 1.0)
+    newton.advance(newton.direction(kernels.Aim(kernels.PREDICT, 0.0, 0.0, 0.0)), kernels.Move(1.0, 1.0))
     assert newton.solution(*form.matrix.shape)[0] == pytest.approx(x + dx, rel=1e-4, abs=1e-4)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from repsweep.solver.builtin.kernels import CORRECT, PREDICT, RECENTRE, Aim, Regularisation
 from repsweep.solver.builtin.newton import Newton, Progress, Step
+from repsweep.solver.builtin.steps import InteriorSteps, Lengths, LongSteps
 from repsweep.solver.problem import TOLERANCE
 
 _REGULARISATIONS = (
@@ -23,24 +24,62 @@ _MOST_REFINEMENTS = 2
 _PREDICTOR = Aim(PREDICT, 0.0, 0.0, 0.0)
 
 
-def iterate(newton: Newton) -> Iterator[Progress]:
-    """Yield where each iterate stands, for as long as the caller asks."""
+def iterate(newton: Newton, long_steps_until: float = math.inf) -> Iterator[Progress]:
+    """Yield where each iterate stands, for as long as the caller asks.
+
+    Args:
+        long_steps_until: The relative complementarity down to which steps may be long. By default none is.
+    """
     accuracy = _Accuracy()
     newton.measure()
     newton.factorise(accuracy.regularisation)
     newton.restart(newton.direction(_PREDICTOR))
     progress = newton.measure()
+
+    long_steps = LongSteps(newton, long_steps_until)
+    while long_steps.go_on(progress):
+        yield progress
+        newton.factorise(accuracy.regularisation)
+        step, lengths = _direction(newton, progress, long_steps)
+        newton.advance(step, long_steps.move(step, lengths))
+        progress = newton.measure()
+
+    interior_steps = InteriorSteps(newton)
     while True:
         yield progress
         newton.factorise(accuracy.regularisation)
-        step = _direction(newton, progress)
+        step = _direction(newton, progress, interior_steps)[0]
         for _ in range(accuracy.refinements):
             step = newton.refined(step)
-        share_to_boundary = 0.95 if progress.error > 1e-3 else 0.99
-        primal, dual = min(share_to_boundary * step.primal, 1.0), min(share_to_boundary * step.dual, 1.0)
-        newton.advance(step, primal, dual)
+        move = interior_steps.move(step, progress)
+        newton.advance(step, move)
         before, progress = progress, newton.measure()
-        accuracy.adapt(before, progress, primal, dual)
+        accuracy.adapt(before, progress, move.primal, move.dual)
+
+
+def _direction(newton: Newton, progress: Progress, rule: InteriorSteps | LongSteps) -> tuple[Step, Lengths]:
+    """Return a direction from the predictor, the corrector and any further correctors, and how far it can be taken."""
+    step = newton.direction(_PREDICTOR)
+    predicted_mu = step.mu_after(progress.mu, *rule.lengths(step))
+    target = progress.mu * rule.centring(min(max(predicted_mu / progress.mu, 0.0), 1.0))
+    step = newton.direction(Aim(CORRECT, target, 0.0, 0.0), step)
+    lengths = rule.lengths(step)
+
+    # The dearer a factorisation is, the more correctors are worth trying, and the less each needs to gain.
+    effort = newton.directions_per_factorisation
+    worth_repeating = 1 + 0.12 / effort
+    for _ in range(min(3 + int(effort / 2), 8)):
+        if min(lengths) >= rule.long_enough:
+            break
+        trial_primal, trial_dual = (min(1.3 * length + 0.25, 1.0) for length in lengths)
+        corrected = newton.direction(Aim(RECENTRE, target, trial_primal, trial_dual), step, keep=True)
+        corrected_lengths = rule.lengths(corrected)
+        has_paid = sum(corrected_lengths) >= worth_repeating * sum(lengths)
+        if sum(corrected_lengths) > sum(lengths):
+            step, lengths = corrected, corrected_lengths
+        if not has_paid:
+            break
+    return step, lengths
 
 
 class _Accuracy:
@@ -73,32 +112,3 @@ class _Accuracy:
             too_large_for_damping = after.dual > 1e3 * self.regularisation.damping
             if self._level > (0 if too_large_for_damping else _USUAL_LEVEL):
                 self._level -= 1
-
-
-def _direction(newton: Newton, progress: Progress) -> Step:
-    step = newton.direction(_PREDICTOR)
-    primal, dual = _lengths(step)
-    predicted_mu = progress.mu + primal * step.s_dv + dual * step.v_ds + primal * dual * step.dv_ds
-    # On a long chain some step is always blocked early. Much more centring than this only costs iterations.
-    ratio = min(max(predicted_mu / progress.mu, 0.0), 1.0)
-    target = progress.mu * min(max(ratio**4, min(0.1, ratio)), 0.2)
-    step = newton.direction(Aim(CORRECT, target, 0.0, 0.0), step)
-
-    # The dearer a factorisation is, the more correctors are worth trying, and the less each needs to gain.
-    effort = newton.directions_per_factorisation
-    long_enough, worth_repeating = 1 - 0.35 / math.sqrt(effort), 1 + 0.12 / effort
-    for _ in range(min(3 + int(effort / 2), 8)):
-        lengths = _lengths(step)
-        if min(lengths) >= long_enough:
-            break
-        trial_primal, trial_dual = (min(1.3 * length + 0.25, 1.0) for length in lengths)
-        corrected = newton.direction(Aim(RECENTRE, target, trial_primal, trial_dual), step, keep=True)
-        if sum(_lengths(corrected)) > sum(lengths):
-            step = corrected
-        if not sum(_lengths(corrected)) >= worth_repeating * sum(lengths):
-            break
-    return step
-
-
-def _lengths(step: Step) -> tuple[float, float]:
-    return min(step.primal, 1.0), min(step.dual, 1.0)

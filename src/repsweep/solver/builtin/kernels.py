@@ -28,6 +28,7 @@ from repsweep.solver.builtin.lanes import (
     panels,
     plain,
     root,
+    where_negative,
 )
 from repsweep.solver.builtin.packing import Factor, Matrix
 from repsweep.solver.builtin.tiles import Tiles
@@ -40,6 +41,8 @@ TINY = 1e-60
 PREDICT, CORRECT, RECENTRE, REFINE = range(4)
 N_SUMS = 5
 """Each pack returns this many vectors of sums and maxima."""
+CHUNK = 64
+"""Columns. How soon a direction reaches the boundary is noted for each such run of a block's columns."""
 
 
 class Point(NamedTuple):
@@ -84,6 +87,26 @@ class Aim(NamedTuple):
     target: float
     primal_step: float
     dual_step: float
+
+
+class Move(NamedTuple):
+    """How far to go along a direction.
+
+    Attributes:
+        primal, dual: The step lengths.
+        least_share, kept_share: A value that would fall below the least share of itself falls only to the kept share.
+    """
+
+    primal: float
+    dual: float
+    least_share: float = -np.inf
+    kept_share: float = 0.0
+
+
+@helper
+def _held_back(move: Move, old: Vec, new: Vec) -> Vec:
+    """Return the new value, or kept_share·old where the new one is below least_share·old."""
+    return where_negative(new - move.least_share * old, move.kept_share * old, new)
 
 
 @helper
@@ -147,14 +170,15 @@ def _solve_in_place(f: Factor, n_rows: int, k: Vec, y: Vec) -> None:
 
 
 @kernel
-def advance(first: int, last: int, pairs: Point, step: Direction, primal: float, dual: float) -> None:
-    """v += primal·dv and s += dual·ds."""
+def advance(first: int, last: int, pairs: Point, step: Direction, move: Move) -> None:
+    """v += primal·dv and s += dual·ds, except for the values that are held back."""
     for pack in range(first, last):
         v, s = lanes(pairs.v[pack]), lanes(pairs.s[pack])
         dv, change = lanes(step.dv[pack]), lanes(step.change[pack])
         for j in range(pairs.v.shape[1]):
-            s[j] += dual * (change[j] - s[j] * dv[j]) / v[j]
-            v[j] += primal * dv[j]
+            ds = (change[j] - s[j] * dv[j]) / v[j]
+            s[j] = _held_back(move, s[j], s[j] + move.dual * ds)
+            v[j] = _held_back(move, v[j], v[j] + move.primal * dv[j])
 
 
 @kernel
@@ -426,8 +450,11 @@ def expand(
     factors: np.ndarray,
     step: Direction,
     sums: np.ndarray,
+    blocking: np.ndarray,
 ) -> None:
-    """Finish a direction whose border nodes hold their part e of it. Sums: as in `_tally`.
+    """Finish a direction whose border nodes hold their part e of it.
+
+    Sums: as in `_tally`. `blocking` gets the two maxima for each chunk, by pack, side, chunk and lane.
 
     dy = M⁻¹(r − B e). With q = a'dy − rd + change_x/x − change_w/w and room = ru + slope·dz,
     dx = θ·(q + hw·room) and dw = θ·(hx·room − q), which, unlike room − dx, cancels nothing.
@@ -441,7 +468,8 @@ def expand(
         for e in range(len(f.edge_entries)):
             dy[edge[2 * e]] -= k[f.edge + e] * dy[edge[2 * e + 1]]
         _solve_in_place(f, a.n_rows, k, dy)
-        tally = zero, zero, zero, zero, zero
+        tally, primal_rate, dual_rate = (zero, zero, zero, zero, zero), zero, zero
+        by_chunk, n_chunks = lanes(blocking[pack]), blocking.shape[2]
         for j in range(n):
             x, sx, dual = v[j], _damped(v[j], s[j], damping), 0.0 - r[j]
             for e in range(start[j], start[j + 1]):
@@ -457,8 +485,12 @@ def expand(
             else:
                 dv[j] = x_q / sx
             tally = _tally(tally, x, s[j], dv[j], change[j])
+            if j % CHUNK == CHUNK - 1 or j == n - 1:
+                by_chunk[j // CHUNK], by_chunk[n_chunks + j // CHUNK] = tally[0], tally[1]
+                primal_rate, dual_rate = maximum(primal_rate, tally[0]), maximum(dual_rate, tally[1])
+                tally = zero, zero, tally[2], tally[3], tally[4]
         total = lanes(sums[pack])
-        total[0], total[1], total[2], total[3], total[4] = tally
+        total[0], total[1], total[2], total[3], total[4] = primal_rate, dual_rate, tally[2], tally[3], tally[4]
 
 
 @kernel

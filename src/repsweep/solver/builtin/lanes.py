@@ -248,6 +248,18 @@ _abs = _elementwise(lambda ir, a, _b: _call(ir, "fabs", a))
 _sqrt = _elementwise(lambda ir, a, _b: _call(ir, "sqrt", a))
 
 
+@intrinsic
+def where_negative(_typing: TypingContext, test: Vector, a: Vector, b: Vector) -> _Lowering:
+    """Return the lanes of a where those of `test` are below 0, and those of b elsewhere."""
+
+    def generate(
+        _context: BaseContext, builder: ir.IRBuilder, _signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
+        return builder.select(builder.fcmp_ordered("<", arguments[0], arguments[0].type(None)), *arguments[1:])
+
+    return a(test, a, b), generate
+
+
 @helper
 def every_lane(number: float) -> Vec:
     """Return a vector with the same number in each lane."""

@@ -1,5 +1,6 @@
 """An iterate and its Newton system: the blocks through the kernels, the border in NumPy."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -9,7 +10,7 @@ import numpy as np
 
 from repsweep.solver.builtin import kernels
 from repsweep.solver.builtin.border import Border
-from repsweep.solver.builtin.kernels import N_SUMS, REFINE, Aim, Direction, Point, Regularisation, Residual
+from repsweep.solver.builtin.kernels import CHUNK, N_SUMS, REFINE, Aim, Direction, Move, Point, Regularisation, Residual
 from repsweep.solver.builtin.lanes import LANES, zeros
 from repsweep.solver.builtin.packing import Packing
 
@@ -61,6 +62,10 @@ class Step(NamedTuple):
     v_ds: float = 0.0
     dv_ds: float = 0.0
 
+    def mu_after(self, mu: float, primal: float, dual: float) -> float:
+        """Return the mean product after a step of these lengths, given the mean product now."""
+        return mu + primal * self.s_dv + dual * self.v_ds + primal * dual * self.dv_ds
+
 
 class Newton:
     """The iterate, and the solves of the Newton system at it.
@@ -70,6 +75,7 @@ class Newton:
 
     Attributes:
         last_step: The primal and dual lengths of the last step.
+        has_held_back: Whether any step since the start may have held values back.
     """
 
     def __init__(self, packing: Packing, border: Border) -> None:
@@ -87,6 +93,7 @@ class Newton:
         width = a.n_nodes - a.n_rows
         self._private = zeros(packing.n_packs, width - packing.n_shared, width)
         self._sums = zeros(packing.n_packs + 1, N_SUMS)
+        self._blocking = zeros(packing.n_packs, 2, -(-a.n_columns // CHUNK))
         self._weights = np.ones(self._border_point.v.size)
         weight = np.maximum(_CAPACITY_WEIGHT * border.n_entries[: border.n_columns], 1)
         self._weights[: self._n_border_pairs] = np.concatenate([weight, weight[border.bounded]])
@@ -105,6 +112,11 @@ class Newton:
         """About how many directions can be found in the time that one factorisation takes."""
         multiplications = self._packing.multiplications + self._border.multiplications
         return 1 + multiplications / (150 * (self._point.v.size + self._border_point.v.size) + 1)
+
+    @property
+    def n_chunks(self) -> int:
+        """The number of runs of columns that `lengths_ignoring` tells apart."""
+        return self._blocking.size // 2
 
     def _for_blocks(self) -> list[np.ndarray]:
         """Allocate the blocks' part of a point or a direction: two arrays of pairs, and one of nodes."""
@@ -159,7 +171,7 @@ class Newton:
     def start(self, cost: np.ndarray, room: np.ndarray) -> None:
         """Take new costs, and go to a flat point where every product is at its target."""
         a, primal, dual = self._packing.matrix, _START, _START
-        self.last_step = 0.0, 0.0
+        self.last_step, self.has_held_back = (0.0, 0.0), False
         self._cost, self._border_cost = self._packing.by_column(cost), cost[self._border.columns]
         for point in (self._point, self._border_point):
             point.v.fill(primal)
@@ -274,7 +286,7 @@ class Newton:
         dz[:], dw[:] = solved[:n], room - solved[bounded]
 
         self._scatter(step.border.dy, step.blocks.dy)
-        self._for_all_packs(kernels.expand, lambda _: (*common, step.blocks, self._sums))
+        self._for_all_packs(kernels.expand, lambda _: (*common, step.blocks, self._sums, self._blocking))
         step.border.change.reshape(-1)[self._n_border_pairs :] = 0
         kernels.tally_pairs(self._border_point, step.border, self._sums[-1])
         return self._summed(step)
@@ -285,16 +297,28 @@ class Newton:
         totals = self._sums[:, 2:].sum(axis=(0, 2)) / self._total_weight
         return Step(step.blocks, step.border, *lengths.tolist(), *totals.tolist())
 
-    def advance(self, step: Step, primal: float, dual: float) -> None:
-        """Move the iterate."""
-        self.last_step = primal, dual
-        self._move(self._point, self._border_point, step, primal, dual)
+    def lengths_ignoring(self, share: float) -> tuple[float, float]:
+        """Return the last direction's primal and dual lengths if this share of the chunks may cross the boundary.
 
-    def _move(self, point: Point, border_point: Point, step: Step, primal: float, dual: float) -> None:
-        self._for_all_packs(kernels.advance, lambda _: (point, step.blocks, primal, dual))
-        kernels.advance(0, 1, border_point, step.border, primal, dual)
-        point.y[:] += dual * step.blocks.dy
-        border_point.y[:] += dual * step.border.dy
+        The border's pairs never may.
+        """
+        by_side = self._blocking.transpose(1, 0, 2, 3).reshape(2, -1)
+        rank = math.ceil((1 - share) * (by_side.shape[1] - 1))
+        rates = np.maximum(np.partition(by_side, rank)[:, rank], self._sums[-1, :2].max(axis=1))
+        primal, dual = (1 / np.maximum(rates, 1)).tolist()
+        return primal, dual
+
+    def advance(self, step: Step, move: Move) -> None:
+        """Move the iterate."""
+        self.last_step = move.primal, move.dual
+        self.has_held_back |= move.kept_share > 0
+        self._move(self._point, self._border_point, step, move)
+
+    def _move(self, point: Point, border_point: Point, step: Step, move: Move) -> None:
+        self._for_all_packs(kernels.advance, lambda _: (point, step.blocks, move))
+        kernels.advance(0, 1, border_point, step.border, Move(move.primal, move.dual))
+        point.y[:] += move.dual * step.blocks.dy
+        border_point.y[:] += move.dual * step.border.dy
 
     def refined(self, step: Step) -> Step:
         """Return the step after one iterative refinement: plus the solution for what it leaves of the residuals."""
@@ -309,7 +333,7 @@ class Newton:
                 target[packs] = source[packs]
 
         self._for_each_group(copy)
-        self._move(end, border_end, step, 1.0, 1.0)
+        self._move(end, border_end, step, Move(1.0, 1.0))
         self._residuals(end, border_end, left, border_left)
         extra = self._solve(Aim(REFINE, 0.0, 0.0, 0.0), step, self._spare(step), left, border_left)
         for total, part in zip(step.border, extra.border, strict=True):

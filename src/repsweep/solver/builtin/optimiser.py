@@ -1,7 +1,10 @@
 """The interior-point method on one problem: its set-up, and when to stop."""
 
 import logging
+import math
 import time
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 GOOD_ENOUGH = 10 * TOLERANCE
 """The largest error on the original problem with which the method claims an optimum, where it can get no further."""
+_LONG_STEPS_UNTIL = 50
+"""Times the relative error that is wanted."""
 _MOST_ITERATIONS = 600
 _PATIENCE = 40
 """Iterations in which neither residual nor the complementarity has fallen by a tenth."""
@@ -101,19 +106,40 @@ class Optimiser:
             return Answer(Status.OPTIMAL, presolved.primal(np.zeros(0)), presolved.dual(cost, np.zeros(0)))
         if time.monotonic() > deadline:
             return Answer(Status.TIME_LIMIT)
-        scaled = self.form.cost(presolved.cost(cost))
+        answer = self._iterate_from_start(
+            cost, deadline, threads, rough_gap, _LONG_STEPS_UNTIL * (rough_gap or TOLERANCE)
+        )
+        if answer.status == Status.NUMERICAL and self.newton.has_held_back:
+            logger.info("Starting again without long steps. %s", answer.message)
+            second = self._iterate_from_start(cost, deadline, threads, rough_gap, math.inf)
+            return replace(second, iterations=answer.iterations + second.iterations)
+        return answer
+
+    def _iterate_from_start(
+        self, cost: np.ndarray, deadline: float, threads: Threads, rough_gap: float, long_steps_until: float
+    ) -> Answer:
+        scaled = self.form.cost(self.presolved.cost(cost))
         unit = float(abs(scaled).mean()) or 1.0
         self.newton.start(scaled / unit, self.form.room)
+        self.newton.use_threads(threads())
         start = time.monotonic()
         with np.errstate(all="ignore"):
-            answer = self._iterate(cost, unit, deadline, threads, rough_gap)
+            answer = self._follow(iterate(self.newton, long_steps_until), cost, unit, deadline, threads, rough_gap)
         logger.info("%d iterations took %.2f s", answer.iterations, time.monotonic() - start)
         return answer
 
-    def _iterate(self, cost: np.ndarray, unit: float, deadline: float, threads: Threads, rough_gap: float) -> Answer:
+    def _follow(
+        self,
+        iterates: Iterator[Progress],
+        cost: np.ndarray,
+        unit: float,
+        deadline: float,
+        threads: Threads,
+        rough_gap: float,
+    ) -> Answer:
         """The scaled problem's errors say when to look at the original problem, and that one's say when to stop."""
         history = _History()
-        for count, progress in enumerate(iterate(self.newton)):
+        for count, progress in enumerate(iterates):
             if time.monotonic() > deadline:
                 return Answer(Status.TIME_LIMIT, iterations=count)
             self.newton.use_threads(threads())
