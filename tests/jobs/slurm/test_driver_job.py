@@ -4,6 +4,7 @@ import errno
 import runpy
 import signal
 import sys
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
@@ -47,8 +48,10 @@ def test_a_job_of_version_0_1_0_still_finds_its_program(slurm, monkeypatch):
 
     monkeypatch.setattr(driver_job._DriverJob, "_make_pool", lambda _: local_pool(slurm.run, 1))
     monkeypatch.setattr(sys, "argv", ["succession", str(slurm.run)])
+    # `run_module` would warn, as collecting the doctests has imported it.
+    program = find_spec("repsweep.jobs.slurm.succession").origin
     with pytest.raises(SystemExit, match="0"):
-        runpy.run_module("repsweep.jobs.slurm.succession", run_name="__main__")
+        runpy.run_path(program, run_name="__main__")
     assert ((slurm.run / "report.html").exists(), Chain.read(slurm.run).finished) == (True, True)
     assert [name for name in slurm.called if name != "squeue"] == ["sbatch", "scancel"]
 
