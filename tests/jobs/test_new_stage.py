@@ -1,6 +1,7 @@
 """A stage that the package does not know, defined in one file and registered in one line."""
 
 import pytest
+import typer
 from support.growth_stage import Growth
 from support.in_process import run_here
 from support.studies import labels, toy_study
@@ -8,6 +9,7 @@ from support.studies import labels, toy_study
 import repsweep
 from repsweep.analysis import summary
 from repsweep.analysis.report import write_report
+from repsweep.cli.inspect import status
 from repsweep.jobs.watch import look
 from repsweep.store.layout import StageLayout, Variable
 from repsweep.sweep.stages import STAGES
@@ -22,7 +24,7 @@ def registered():
     STAGES.remove(Growth)
 
 
-def test_it_runs_from_the_study_file_to_the_store_and_resumes(tmp_path, client):
+def test_it_runs_from_the_study_file_to_the_store_and_resumes(tmp_path, client, capsys):
     tables = {"model": {"imports": 0}, "growth": {"share": 0.25}, "n_periods": [2]}
     study = toy_study(tmp_path, ensemble={"price": [100, 200], "limit": [9, 4.5, 3]}, **tables)
     results = repsweep.run(study, tmp_path / "run", client=client)
@@ -30,6 +32,14 @@ def test_it_runs_from_the_study_file_to_the_store_and_resumes(tmp_path, client):
     assert results.growth_cost.sel(limit=9).values.ravel() == pytest.approx([100, 100, 200, 200])
     assert labels(results.growth_status.sel(price=100, n_periods=2)) == ["optimal", "infeasible", "skipped"]
     assert look(tmp_path / "run")["counts"] == {"optimal": 12, "infeasible": 8, "skipped": 4}
+    with pytest.raises(typer.Exit):
+        status(tmp_path / "run")
+    head, _, *rows = capsys.readouterr().out.partition("4 skipped.\n")[2].splitlines()[:4]
+    assert [line.split() for line in (head, *rows)] == [
+        ["Stage", "Cases", "optimal", "infeasible", "skipped"],
+        ["main", "12", "8", "4", "0"],
+        ["growth", "12", "4", "4", "4"],
+    ]
     assert len(summary(results))
     write_report(results, tmp_path / "report.html")
 

@@ -37,6 +37,8 @@ def status(
     else:
         print(f"{run}: {_STATES[state['state']]}.")
         print(f"{state['total']:,} cases: " + ", ".join(f"{n:,} {label}" for label, n in state["counts"].items()) + ".")
+        if len(state["stages"]) > 1:
+            _print_stages(state["stages"], list(state["counts"]))
         if state["seconds_left"] is not None:
             print(f"About {duration(state['seconds_left'])} left.")
         for case in state["running"][:_MOST_RUNNING]:
@@ -55,6 +57,15 @@ def status(
         if state["dashboard"]:
             print(*dashboard_lines(state["dashboard"], state["host"], state["login"]), sep="\n")
     raise typer.Exit(0 if state["counts"].keys() == {"optimal"} else 1)
+
+
+def _print_stages(stages: dict[str, dict[str, int]], labels: list[str]) -> None:
+    """Print a row for each stage, with its number of cases in all and under each label of a status."""
+    rows = []
+    for stage, counts in stages.items():
+        numbers = [sum(counts.values()), *(counts.get(label, 0) for label in labels)]
+        rows.append([stage or "main", *(f"{number:,}" for number in numbers)])
+    print_table(["Stage", "Cases", *labels], rows)
 
 
 def summary(

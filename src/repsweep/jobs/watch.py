@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
+import numpy as np
 import xarray as xr
 
 from repsweep.analysis import coverage
@@ -42,6 +43,7 @@ class RunStatus(TypedDict):
 
     Attributes:
         counts: Cases by the label of their status.
+        stages: The same for each stage that has cases, by its name. That of the main cases is "".
         failures: As from `failed_cases`.
         jobs: The id, role, state, node and reason of each that SLURM has not finished with.
         dashboard, host, login: The running driver's page, its machine, and the login node that leads there.
@@ -50,6 +52,7 @@ class RunStatus(TypedDict):
     state: State
     total: int
     counts: dict[str, int]
+    stages: dict[str, dict[str, int]]
     seconds_left: float | None
     running: list[RunningCase]
     failures: list[dict[str, Any]]
@@ -67,6 +70,15 @@ def failed_cases(results: xr.Dataset, run: Path) -> list[dict[str, Any]]:
         log = files.log_path(run, CaseKey(*failure[:3]))
         failures.append(failure._asdict() | {"log": str(log) if log.exists() else ""})
     return failures
+
+
+def _counts_by_stage(results: xr.Dataset) -> dict[str, dict[str, int]]:
+    by_stage = {}
+    for stage, prefix in coverage.stages(results).items():
+        statuses = results[f"{prefix}status"].to_numpy()[results[f"{prefix}in_study"].to_numpy()]
+        if statuses.size:
+            by_stage[stage] = {Status(number).label: int(n) for number, n in enumerate(np.bincount(statuses)) if n}
+    return by_stage
 
 
 def look(run: Path, results: xr.Dataset | None = None, ask_slurm: bool = True) -> RunStatus:
@@ -105,6 +117,7 @@ def look(run: Path, results: xr.Dataset | None = None, ask_slurm: bool = True) -
         state=state,
         total=sum(counts.values()),
         counts=counts,
+        stages=_counts_by_stage(results),
         seconds_left=progress.get("seconds_left"),
         running=running,
         failures=failed_cases(results, run),
