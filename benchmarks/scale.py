@@ -93,7 +93,10 @@ def plan_many(folder: Path) -> None:
     ready = "import pathlib, repsweep; from repsweep.jobs.run import held\n"
     ready += "with held(repsweep.Study.from_file('many.toml'), pathlib.Path('many')) as run_state:\n"
     ready += "    assert len(run_state.ready_queue) == 100_000"
-    for name, command in (("planned", ["-m", "repsweep", "plan", "many.toml"]), ("ready to drive", ["-c", ready])):
+    for name, command in (
+        ("planned", ["-m", "repsweep", "plan", "many.toml", "--no-measure"]),
+        ("ready to drive", ["-c", ready]),
+    ):
         start = time.monotonic()
         _, code, usage = os.wait4(
             subprocess.Popen([sys.executable, *command], cwd=folder, stdout=subprocess.DEVNULL).pid, 0

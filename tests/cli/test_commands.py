@@ -72,7 +72,7 @@ def test_init_writes_a_study_that_plans_and_overwrites_nothing(tmp_path):
     text = path.read_text().replace('data = "europe8"', 'data = "synthetic"').replace("\n# ", "\n")
     path.write_text("#" + text)
     assert (repsweep("init", "europe", cwd=tmp_path).returncode, path.read_text()) == (2, "#" + text)
-    said = repsweep("plan", path, cwd=tmp_path).stdout
+    said = repsweep("plan", path, "--no-measure", cwd=tmp_path).stdout
     assert "56 cases, 0 already done, 56 to solve" in said
     assert [p.name for p in tmp_path.iterdir()] == ["europe.toml"]
 

@@ -13,7 +13,7 @@ def test_a_study_and_its_plan_show_as_tables_in_which_text_stays_text(tmp_path):
         assert text in shown
     assert "&lt;b&gt;x&lt;/b&gt;" in shown
 
-    preview = repsweep.plan(study, tmp_path / "<i>")
+    preview = repsweep.plan(study, tmp_path / "<i>", measure=False)
     assert "120 cases, 0 already done, 120 to solve." in str(preview)
     assert preview._repr_html_().count("<td>20</td>") == 6
     assert "<i>" not in preview._repr_html_()

@@ -26,3 +26,15 @@ def test_a_run_resumed_on_another_machine_learns_its_pace(tmp_path, pace):
     forecast.observe(CaseKey(MAIN, 0, columns[1][1]), Outcome(Status.OPTIMAL, solve_seconds=pace * before[1]))
     forecast.refresh()
     assert [forecast.seconds(column) for column in columns] == pytest.approx(pace * before, rel=0.01)
+
+
+def test_slow_cases_with_linked_storage_say_nothing_of_the_benchmark(tmp_path):
+    plan = europe_plan(tmp_path, aggregation={"method": "ward", "n_periods": 50, "storage": ["cyclic", "linked"]})
+    cyclic, linked, benchmark = CaseGraph(plan).columns
+    forecast = Forecast(CaseGraph(plan))
+    before = forecast.seconds(benchmark)
+    for column, pace in ((cyclic, 2), (linked, 20)):
+        outcome = Outcome(Status.OPTIMAL, solve_seconds=pace * Forecast(CaseGraph(plan)).seconds(column))
+        forecast.observe(CaseKey(MAIN, 0, column[1]), outcome)
+    forecast.refresh()
+    assert forecast.seconds(benchmark) == pytest.approx(2 * before)

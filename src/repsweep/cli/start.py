@@ -48,11 +48,21 @@ def check(study_file: StudyFile) -> None:
     raise typer.Exit(int(failed))
 
 
-def plan(study_file: StudyFile, out: Out = None, workers: Workers = None) -> None:
+def plan(
+    study_file: StudyFile,
+    out: Out = None,
+    workers: Workers = None,
+    no_measure: Annotated[
+        bool, typer.Option("--no-measure", help="Time no trial solves, and only guess from the model's size.")
+    ] = False,
+    use_licence: Annotated[
+        bool, typer.Option("--use-licence", help="Let the trial solves take a Gurobi licence.")
+    ] = False,
+) -> None:
     """Check a study, and show its cases, time and memory."""
     from repsweep.jobs import preview
 
-    print(preview.plan(study_file, out, workers=workers))
+    print(preview.plan(study_file, out, workers=workers, measure=not no_measure, use_licence=use_licence))
 
 
 def fetch(

@@ -2,14 +2,21 @@
 
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from support.stores import planned
 from support.studies import repsweep, toy_study
 
 from repsweep import InputError
+from repsweep.jobs.display import Display
+from repsweep.jobs.slurm import submission
 from repsweep.jobs.slurm.scripts import Scripts
 from repsweep.jobs.slurm.site_settings import require_job_size
 from repsweep.jobs.slurm.submission import count_allocations
+from repsweep.jobs.trials import Trials
+from repsweep.sweep.planning.case_graph import CaseGraph
+from repsweep.sweep.planning.extrapolation import Basis, Estimate
 from repsweep.sweep.study.site import SlurmSettings
 
 SLURM = {"cores": 4, "memory": "8GB", "walltime": "01:00:00"}
@@ -68,6 +75,19 @@ def test_an_allocation_is_one_script_that_keeps_every_directive():
 )
 def test_follow_up_jobs_cover_twice_the_forecast(core_hours, settings, expected):
     assert count_allocations(scripts(mode="allocation", nodes=2, **settings), 3600 * core_hours) == expected
+
+
+@pytest.mark.parametrize(
+    ("settings", "guess", "expected"),
+    [({}, 1e4, 1e5), ({}, 2e5, 2e5), ({}, 10, 10), ({"max_jobs": 2}, 1e4, 1e4), ({"mode": "jobs"}, 1e4, 1e4)],
+)
+def test_trial_solves_only_ever_add_follow_up_jobs(tmp_path, monkeypatch, settings, guess, expected):
+    graph = CaseGraph(planned(tmp_path, n_periods=()))
+    trials = Trials(dict.fromkeys(graph.columns, Estimate(1e5, 0, 300, Basis.MEASURED)))
+    monkeypatch.setattr(submission, "run_trials", lambda graph: trials)
+    run_state = SimpleNamespace(graph=graph, work_left=lambda: guess)
+    work = submission._work_left(run_state, scripts(**{"mode": "allocation"} | settings), Display())
+    assert work == pytest.approx(expected)
 
 
 def test_nodes_without_the_mode_are_refused():

@@ -12,11 +12,14 @@ from repsweep.jobs.code_version import describe_code
 from repsweep.jobs.display import Display, duration
 from repsweep.jobs.log_files import log_level
 from repsweep.jobs.run import held
+from repsweep.jobs.run_state import RunState
 from repsweep.jobs.slurm import commands, freezing, site_settings, user_environment
 from repsweep.jobs.slurm.commands import DRIVER, Job, Queue, SlurmError
 from repsweep.jobs.slurm.order import Order
 from repsweep.jobs.slurm.scripts import Scripts
 from repsweep.jobs.slurm.study_files import Recording
+from repsweep.jobs.trials import run_trials
+from repsweep.sweep.planning.outlook import Outlook
 from repsweep.sweep.planning.plan import make_plan
 from repsweep.sweep.study.study import Study, spec_of
 
@@ -25,6 +28,8 @@ _DRIVER_OUTLIVES = (4, 2, 1)
 _VERDICT_PAUSES = (0.5, 0.5, 1, 2, 4)
 """Seconds between looks at a new job, until SLURM says why it waits."""
 _FORECAST_MARGIN = 2
+_GUESS_MARGIN = 10
+"""A guess from a model's size alone may be too low by this factor."""
 _MOST_ALLOCATIONS = 50
 
 
@@ -60,7 +65,7 @@ def submit(study: Study, run: Path, cluster_file: Path | None, retry_failed: boo
         files.chain_path(run).unlink(missing_ok=True)
         recording.forget(study_file, cluster_file)  # The order holds what they say.
         frozen, notes = freezing.freeze(orders[0], folder, recording)
-        work_seconds = run_state.work_left()
+        work_seconds = _work_left(run_state, orders[0].scripts(folder), display)
         for note in notes:
             display.note(note)
         order, first = _submit_first([replace(frozen, slurm=order.slurm) for order in orders], folder, study_file)
@@ -185,6 +190,23 @@ def count_allocations(scripts: Scripts, work_seconds: float) -> tuple[int, int]:
         return settings.max_jobs, math.ceil(n_jobs)
     with_margin = math.ceil(_FORECAST_MARGIN * n_jobs) + 1
     return min(max(with_margin, settings.max_jobs), _MOST_ALLOCATIONS), math.ceil(n_jobs)
+
+
+def _work_left(run_state: RunState, scripts: Scripts, display: Display) -> float:
+    """Return the CPU time of the pending cases. Trial solves are timed only if they could add follow-up jobs."""
+    guess = run_state.work_left()
+    n_jobs, n_jobs_at_worst = (count_allocations(scripts, times * guess)[0] for times in (1, _GUESS_MARGIN))
+    if not scripts.is_allocation or n_jobs == n_jobs_at_worst:
+        return guess
+    outlook = Outlook(run_state.graph)
+    if not outlook.needs_trials():
+        return guess
+    display.note("Timing a few trial solves, to see how many jobs the run needs.")
+    trials = run_trials(run_state.graph)
+    for note in trials.notes:
+        display.note(note)
+    # Compute nodes may be slower than this one, and a job too many is only cancelled.
+    return max(guess, sum(line.work for line in outlook.lines(trials.estimates)))
 
 
 def _submit_follow_ups(order: Order, run: Path, cluster: str, work_seconds: float, display: Display) -> list[str]:

@@ -83,6 +83,7 @@ def operate(
     *,
     price_factors: np.ndarray | float = 1.0,
     rough_gap: float = 0.0,
+    is_trial: bool = False,
 ) -> Operation:
     """Operate a design on the full series, which must be the timeline that the case is solved on.
 
@@ -92,8 +93,9 @@ def operate(
         title: Names the problem in messages, where a case has several.
         price_factors: For each step, a factor on the price of lost load.
         rough_gap: As for a `Problem`.
+        is_trial: Whether only its time is wanted, so that any timeline will do.
     """
-    if not workspace.is_on_full_series:
+    if not (workspace.is_on_full_series or is_trial):
         raise ValueError("A design is operated on the full series. Give its stage `on_full_series = True`.")
     model = workspace.model
     own_cost = model.cost(workspace.parameters)

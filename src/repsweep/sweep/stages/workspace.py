@@ -184,6 +184,15 @@ class Workspace:
         shared = make_parameters(self.model_class.parameters, {**self._context.base, **dict(variant)})
         return self._context.source.aggregator(self._context.inputs[variant], shared)
 
+    @property
+    def last_solution(self) -> Solution:
+        """How the latest solve went, whether or not it found an optimum."""
+        return self._solutions[-1]
+
+    def limit_time(self, seconds: float) -> None:
+        """Replace the case's time limit by one that runs from now."""
+        self._deadline = time.monotonic() + seconds
+
     def seconds_left(self) -> float:
         """Return the time until the case's limit."""
         return max(self._deadline + self._paused_seconds - time.monotonic(), 0.0)
