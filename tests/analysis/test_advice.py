@@ -12,6 +12,8 @@ from support.stores import fill, planned
 from repsweep import InputError, Quantity, analysis
 from repsweep.analysis.colours import timeline_looks
 from repsweep.analysis.findings import findings
+from repsweep.analysis.report.tables import side_by_side
+from repsweep.analysis.tables import summary_tables
 from repsweep.analysis.titles import timeline_titles
 
 TEN_DAYS = dict.fromkeys("ab", np.repeat(np.arange(1.0, 11), 24))
@@ -57,9 +59,42 @@ def test_a_lucky_dip_is_not_recommended(results, tolerance, n_periods):
 def test_with_nothing_good_enough_it_says_what_to_try(results):
     advice = analysis.recommend(results, 0.02)
     assert advice.timeline is None
-    for text in ("The closest is 2 Ward days (cyclic storage)", "so that is luck", 'method = "refined"'):
+    for text in ("The closest is 8 Ward days (cyclic storage)", 'method = "refined"'):
         assert text in str(advice)
     assert "linked" not in str(advice)
+    assert "a longer timeline, such as" not in str(advice)
+
+
+def test_a_lucky_dip_is_the_closest_only_if_nothing_longer_is_better(results):
+    advice = str(analysis.recommend(results.isel(timeline=[0, 1, 2, 7]), 0.02))
+    assert "The closest is 2 Ward days" in advice
+    assert "so that is luck" in advice
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e6])
+def test_regions_count_by_their_share_of_the_largest_at_any_scale(tmp_path, scale):
+    plan = planned(tmp_path, load=dict.fromkeys("abc", TEN_DAYS["a"]), n_periods=[2])
+    sizes = {2: [[110, 9, 40]], 0: [[100, 6, 4]]}
+    results = fill(plan, lambda p, t: {"cost": 1.0, "capacity": scale * np.array(sizes[t["n_periods"]])})
+    quantity = Quantity("plant", technology="plant", relevance="share_of_largest", threshold=0.05)
+    results.attrs["quantities"] = json.dumps([asdict(quantity)])
+    assert analysis.deviation(results).regional_plant.values[0, 0] == pytest.approx([0.1, 0.5, np.nan], nan_ok=True)
+    assert analysis.deviation(results, thresholds={"plant": 0}).regional_plant[0, 0, 2] == pytest.approx(9)
+
+
+def test_tables_name_units_and_what_is_never_built(tmp_path):
+    results = fill(planned(tmp_path, n_periods=[2]), lambda p, t: {"cost": 1.0, "capacity": [[5000.0]]})
+    results = results.reindex(technology=["plant", "tank", "H2"], fill_value=0)
+    results["capacity"].loc[{"technology": "tank"}] = 70
+    results["cost"].attrs["units"] = ""
+    units = {"plant": "MW", "tank": "MWh", "H2": "MW"}
+    quantities = [asdict(Quantity(name, technology=name, unit=unit)) for name, unit in units.items()]
+    results.attrs["quantities"] = json.dumps(quantities)
+    (summary,) = summary_tables(analysis.summary(results))
+    assert ([row[0] for row in summary.body], summary.caption) == (["cost", "plant", "tank"], "Zero in every case: H2.")
+    totals, capacities = side_by_side(results, None)
+    assert totals.body[0][0] == "System cost (currency units)"
+    assert [row[0] for row in capacities.body] == ["plant (MW)", "tank (MWh)"]
 
 
 def test_only_the_named_quantities_are_judged(results):

@@ -56,9 +56,16 @@ def test_a_selection_cannot_change_the_reference_unseen(tmp_path):
     kept = results.isel(timeline=(results.n_periods > 2) | (results.method == "benchmark"))
     table = analysis.summary(kept, more_than_days=0)
     assert (table.loc["cost"].max_deviation, table.columns.name) == (pytest.approx(0.2), None)
-    assert summary_tables(analysis.summary(kept, 0.05))[0].body[0][1:3] == ["none tried", "not reached by 6"]
+    assert summary_tables(analysis.summary(kept, 0.05))[0].body[0][2] == "not reached by 6"
     named = analysis.days_needed(results.sel(period_hours=24), reference={"n_periods": 6})
     assert "against ward, 24 h periods, n_periods=6" in named.to_string()
+
+
+def test_a_summary_of_short_timelines_shows_the_error_of_the_longest(tmp_path):
+    table = analysis.summary(with_errors(tmp_path, lambda p, n: 0.6 / n if n < 6 else None))
+    (text,) = summary_tables(table)
+    assert (text.head[1], text.body[0][:2]) == ("Greatest deviation at 5 days", ["cost", "12 %"])
+    assert table.max_deviation.isna().all()
 
 
 @pytest.mark.parametrize("tolerance", [5, 1, 0, "5%", np.nan])

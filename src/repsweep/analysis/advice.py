@@ -27,6 +27,8 @@ _LEAST_NAMED_ERROR = 5e-5
 _MOST_ROWS = 25
 _WORTHWHILE = 1.1
 """A smaller ratio of two solve times is within their noise."""
+_LARGEST_USEFUL_SHARE = 0.6
+"""A timeline with more of the full series' steps saves too little to be suggested."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,8 @@ def recommend(
     worst = np.fmax.reduce(errors, axis=0)
     # A quantity that counts in no region has no error, and cannot make a timeline good enough by itself.
     eligible = candidates.advisable & np.isfinite(worst)
-    meets = eligible & (candidates.steady(worst) < tolerance)
+    steady = candidates.steady(worst)
+    meets = eligible & (steady < tolerance)
 
     by_time = candidates.fastest_first()
     columns = {
@@ -131,7 +134,8 @@ def recommend(
         candidate = candidates.all[best]
         sentences = [f"Use {candidate.title}: the fastest timeline that keeps {goal}."]
     else:
-        best = by_time[np.argmin(np.where(eligible, worst, np.inf)[by_time])]
+        # A lucky dip does not make a timeline the closest either.
+        best = min(by_time[eligible[by_time]], key=lambda number: (steady[number], worst[number]))
         candidate = candidates.all[best]
         sentences = [f"No timeline that was tried reliably keeps {goal}. The closest is {candidate.title}."]
         sentences += [LUCKY_DIP] if worst[best] < tolerance else []
@@ -208,7 +212,8 @@ def what_to_try(candidates: Candidates, closest: Candidate) -> list[str]:
     """List changes to the study that may bring a timeline under the tolerance, given the one that came closest."""
     options, ideas = closest.options, []
     longest = [candidate for candidate in candidates.all if candidate.family == closest.family][-1]
-    if 2 * longest.steps < candidates.reference_steps or not candidates.reference.is_benchmark:
+    is_worth_doubling = 2 * longest.steps <= _LARGEST_USEFUL_SHARE * candidates.reference_steps
+    if is_worth_doubling or not candidates.reference.is_benchmark:
         for size in ("n_periods", "n_segments"):
             if longest.options.get(size):
                 ideas.append(f"a longer timeline, such as {size} = {2 * int(longest.options[size])}")
@@ -219,7 +224,9 @@ def what_to_try(candidates: Candidates, closest: Candidate) -> list[str]:
         ideas.append('storage = "linked", which lets storage carry energy from one period to the next')
     untried = METHODS.keys() - {one["method"] for one in tried}
     if "segments" in untried:
-        ideas.append('method = "segments", which keeps the order of the year')
+        ideas.append('method = "segments", which keeps the steps in their order')
+    elif options["method"] == "segments" and not any(one.get("guide") == "prices" for one in tried):
+        ideas.append('guide = "prices", which lets the model choose its segments')
     if "refined" in untried:
         ideas.append('method = "refined", which lets the model choose its days')
     return [*ideas, "the full time series" if ideas else "a wider tolerance, or the full time series"]

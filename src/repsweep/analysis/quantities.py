@@ -12,6 +12,8 @@ from repsweep.errors import InputError, suggest
 
 REGIONAL = "regional_"
 """Put before a quantity's name for its values by region or line."""
+SHARE_OF_LARGEST = "share_of_largest"
+"""The relevance that needs no output: a region's value as a share of the largest region's."""
 _MOST_SHOWN = 12
 FAIR_SHARE = 0.002
 """Of many technologies, one matters if it takes this share of the system cost in some case."""
@@ -58,6 +60,11 @@ class Measured(NamedTuple):
     threshold: float = 0.0
     may_be_noise: bool = False
 
+    @property
+    def is_built(self) -> bool:
+        """Whether any case has some of it."""
+        return _largest(self.values) > self.zero
+
 
 def measure(results: xr.Dataset, thresholds: Thresholds = None) -> dict[str, Measured]:
     """Return the cost, then each quantity's total, then each quantity by place where it has several."""
@@ -90,10 +97,19 @@ def measure(results: xr.Dataset, thresholds: Thresholds = None) -> dict[str, Mea
         may_be_noise = zero < _largest(values) < _ZERO * scales.largest_capacity
         totals[name] = Measured(total, unit, zero, may_be_noise=may_be_noise)
         if len(places) == 1 and values.sizes[places[0]] > 1:
-            relevance = _pick(results, quantity["relevance"] or quantity["output"], quantity["technology"])
+            relevance = _relevance(results, quantity, values, places[0])
             threshold = thresholds.get(name, quantity["threshold"])
             regional[REGIONAL + name] = Measured(values, unit, zero, places[0], relevance, threshold)
     return totals | regional
+
+
+def _relevance(results: xr.Dataset, quantity: _Declared, values: xr.DataArray, place: str) -> xr.DataArray:
+    """Return the numbers that decide which places count, in the shape of the quantity's `values`."""
+    name = quantity["relevance"] or quantity["output"]
+    if name == SHARE_OF_LARGEST and name not in results:
+        largest = abs(values).fillna(0).max(place)
+        return (abs(values) / largest.where(largest > 0)).rename(name).assign_attrs(units="1")
+    return _pick(results, name, quantity["technology"])
 
 
 class _Scales:
@@ -166,6 +182,11 @@ def _compared(results: xr.Dataset) -> list[_Declared]:
     """Return the declared quantities, but for the capacities that are arbitrary."""
     free = arbitrary(results)
     return [q for q in _declared(results) if q["output"] != "capacity" or q["technology"] not in free]
+
+
+def technology_units(results: xr.Dataset, output: str) -> dict[str, str]:
+    """Return the unit of each technology in an output, where the model declared one."""
+    return {q["technology"]: q["unit"] for q in _declared(results) if q["output"] == output and q["unit"]}
 
 
 def arbitrary(results: xr.Dataset) -> list[str]:

@@ -17,7 +17,7 @@ from repsweep.analysis.labels import (
     mean_solve_seconds,
     steps_per_day,
 )
-from repsweep.analysis.quantities import REGIONAL, Thresholds, shown
+from repsweep.analysis.quantities import REGIONAL, Thresholds, measure, shown, totals_of
 from repsweep.analysis.titles import reference_title, timeline_titles
 from repsweep.text_table import Table, paragraphs
 
@@ -71,8 +71,11 @@ def summary(
     errors = {str(name): (worst(array), worst(array, quantile)) for name, array in deviations.data_vars.items()}
     groups = families(results, but=deviations.attrs["reference_positions"])
 
-    rows = []
+    rows, of_longest = [], {}
     for family, members in groups.items():
+        solved = members[has_results[members]]
+        if solved.size and size[solved[-1]] <= more_than_days:
+            of_longest[family] = {name: float(greatest[solved[-1]]) for name, (greatest, _) in errors.items()}
         for name, (greatest, judged) in errors.items():
             tried = members[np.isfinite(judged[members])]
             enough = _steadily_under(tried, judged, tolerance)
@@ -90,6 +93,8 @@ def summary(
     if len(all_deviations) > len(deviations):
         n_shown, n_all = len(deviations) - 1, len(all_deviations) - 1
         notes.append(f"These are the {n_shown} quantities of {n_all} that matter most. analysis.deviation gives all.")
+    measured = measure(results)
+    never_built = [name for name in totals_of(deviations)[1:] if not measured[name].is_built]
     titles, period_hours = timeline_titles(results), results["period_hours"].to_numpy()
     table = Summary(pd.DataFrame(rows, columns=["quantity", *_COLUMNS]).set_index("quantity"))
     table.attrs = {
@@ -99,6 +104,9 @@ def summary(
         "quantile": quantile,
         "more_than_days": more_than_days,
         "longest_days": {name: float(size[own][has_results[own]].max(initial=0)) for name, own in groups.items()},
+        # Families with no timeline beyond `more_than_days` are printed with the deviations of their longest.
+        "of_longest": of_longest,
+        "never_built": never_built if has_results.any() else [],
         "reference_title": reference_title(results, find_reference(results, reference)),
         "family_titles": {name: titles[members[0]].full_family for name, members in groups.items()},
         # These have no representative periods, so their size is told in steps.
@@ -141,27 +149,33 @@ def naming_reference(table: pd.DataFrame, deviations: xr.Dataset) -> pd.DataFram
 
 
 def summary_tables(table: pd.DataFrame) -> list[Table]:
-    """Turn a `summary` into text, with a table for each family."""
+    """Turn a `summary` into text, with a table for each family. What is never built gets no row."""
     attrs = table.attrs
     share = "" if attrs["quantile"] == 1 else f" in {100 * attrs['quantile']:g} % of scenarios"
+    left_out = f"Zero in every case: {formats.listed(attrs['never_built'])}." if attrs["never_built"] else ""
     tables = []
     for family, rows in table.groupby("timelines", sort=False):
         per_day = attrs["steps_per_day"].get(family, 1)
         unit = "steps" if family in attrs["steps_per_day"] else "days"
+        longest, of_longest = per_day * attrs["longest_days"][family], attrs["of_longest"].get(family, {})
+        lengths = f"at {longest:,g}" if of_longest else f"beyond {per_day * attrs['more_than_days']:,g}"
         head = [
             "Quantity",
-            f"Greatest deviation beyond {per_day * attrs['more_than_days']:,g} {unit}",
+            f"Greatest deviation {lengths} {unit}",
             f"{unit.capitalize()} to stay under {100 * attrs['tolerance']:g} %{share}",
             "Solve time there",
         ]
         body = []
         for name, _, greatest, needed, seconds, note in rows.itertuples():
+            if name.removeprefix(REGIONAL) in attrs["never_built"]:
+                continue
             if np.isnan(needed):
-                size = f"{note} by {per_day * attrs['longest_days'][family]:,g}" if note == NOT_REACHED else note
+                size = f"{note} by {longest:,g}" if note == NOT_REACHED else note
             else:
                 size = f"{per_day * needed:,g}" + (f" ({note})" if note else "")
-            no_error = note if note in (NO_RESULTS, NO_REGION) else "none tried"
+            error = percent(of_longest.get(name, greatest)) or (NO_REGION if note == NO_REGION else NO_RESULTS)
             quantity = name.replace(REGIONAL, "regional ", 1)
-            body.append([quantity, percent(greatest) or no_error, size, formats.seconds(seconds)])
-        tables.append(Table(f"{attrs['family_titles'][family]}, against {attrs['reference_title']}", "", head, body))
+            body.append([quantity, error, size, formats.seconds(seconds)])
+        heading = f"{attrs['family_titles'][family]}, against {attrs['reference_title']}"
+        tables.append(Table(heading, left_out, head, body))
     return tables

@@ -17,9 +17,11 @@ from repsweep.analysis.labels import (
     steps,
     timeline_parameters,
 )
-from repsweep.analysis.quantities import REGIONAL, Measured
+from repsweep.analysis.quantities import REGIONAL, SHARE_OF_LARGEST, Measured
 from repsweep.store.layout import BENCHMARK, Label
 
+UNNAMED_CURRENCY = "currency units"
+"""The unit of a cost whose model names none, as a PyPSA network does not."""
 _METHODS = {"ward": "Ward", "kmeans": "k-means", "kmedoids": "k-medoids"}
 _OPTIONS = {
     "storage": "{} storage",
@@ -140,6 +142,8 @@ def relevance_in_words(quantity: Measured) -> str:
     """Say from where a region counts, as in "demand share ≥ 10 %". Empty if every region does."""
     if quantity.relevance is None or not quantity.threshold:
         return ""
+    if quantity.relevance.name == SHARE_OF_LARGEST:
+        return f"size ≥ {100 * quantity.threshold:g} % of the largest {quantity.place}'s"
     is_its_own = quantity.relevance.name == quantity.values.name
     unit = quantity.unit if is_its_own else quantity.relevance.attrs.get("units", "")
     least = f"{100 * quantity.threshold:g} %" if unit == "1" else f"{quantity.threshold:g} {unit}".strip()
@@ -165,7 +169,7 @@ def price_unit(cost_unit: str) -> str:
     """Return the unit of a price of energy, in the currency of a model's cost.
 
     >>> price_unit("M€/yr"), price_unit("MUSD/yr"), price_unit("EUR"), price_unit("")
-    ('€/MWh', 'USD/MWh', 'EUR/MWh', "per MWh, in the model's currency")
+    ('€/MWh', 'USD/MWh', 'EUR/MWh', 'currency units/MWh')
     """
     money = _MONEY.fullmatch(cost_unit)
-    return f"{money[1]}/MWh" if money else "per MWh, in the model's currency"
+    return f"{money[1] if money else UNNAMED_CURRENCY}/MWh"

@@ -41,7 +41,7 @@ def print_summary(
     from repsweep.analysis.tables import summary_tables
 
     for family in summary_tables(table):
-        print(f"\n{family.heading}\n{family.to_text()}")
+        print(f"\n{family.heading}\n{family.to_text()}\n{family.caption}".rstrip())
     tolerance, quantile = table.attrs["tolerance"], table.attrs["quantile"]
     advice = recommend(results, tolerance, quantile=quantile, reference=reference, thresholds=thresholds)
     timeline = int(matching(results, advice.timeline).argmax()) if advice.timeline else typical_timeline(results)

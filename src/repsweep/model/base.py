@@ -42,6 +42,10 @@ class Output:
     dims: tuple[str, ...] = ()
 
 
+SHARE_OF_LARGEST = "share_of_largest"
+"""The `relevance` that the analysis works out itself."""
+
+
 @dataclass(frozen=True)
 class Quantity:
     """Something whose error the analysis reports, in total and by region.
@@ -52,7 +56,8 @@ class Quantity:
         unit: Where it differs from the output's.
         technology: The label to select, if the output has that dimension.
         relevance: The output that says whether a region counts, by being at least `threshold` in the
-            benchmark. Empty for the quantity's own output.
+            benchmark. Empty for the quantity's own output. "share_of_largest" needs no output: it is a region's
+            value as a share of the largest region's.
         threshold: See `relevance`.
     """
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from repsweep.aggregation.reduction import Rescale, Storage
 from repsweep.errors import suggest
-from repsweep.model.base import Model, Parameters, Quantity
+from repsweep.model.base import SHARE_OF_LARGEST, Model, Parameters, Quantity
 
 _CLASSES = {"parameters": (Parameters, "repsweep.Parameters"), "data_options": (BaseModel, "pydantic.BaseModel")}
 _LISTS = ("timeline_parameters", "data_sets", "design", "demand_balances", "policy_limits", "operating_outputs")
@@ -71,7 +71,8 @@ def quantity_faults(quantities: Sequence[Quantity], technologies: Mapping[str, S
             yield f"two quantities are named {name!r}. Rename one."
     for quantity in quantities:
         name, technology = quantity.name, quantity.technology
-        for output in filter(None, (quantity.output, quantity.relevance)):
+        relevance = "" if quantity.relevance == SHARE_OF_LARGEST else quantity.relevance
+        for output in filter(None, (quantity.output, relevance)):
             known = technologies.get(output)
             if known is None:
                 yield f"the quantity {name!r} names the output {output!r}, which `outputs` lacks. Add it."

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from repsweep.analysis.colours import timeline_looks
 from repsweep.analysis.deviations import deviation, worst
 from repsweep.analysis.figures import style
 from repsweep.analysis.formats import capitalised
@@ -119,7 +120,7 @@ def plot_input_error(results: xr.Dataset, ax: "Axes | None" = None, *, reference
     input_errors = 100 * abs(results["input_error"]).mean("input").isel(timeline=members)
     for number, name in enumerate(input_errors["input_measure"].to_numpy()):
         error = input_errors.sel(input_measure=name).clip(_LEAST_PERCENT)
-        ax.plot(size, error, "--", color=style.colour(number), label=f"Inputs: {name.replace('_', ' ')}")
+        ax.plot(size, error, style.line(number + 1), color=style.GREY, label=f"Inputs: {name.replace('_', ' ')}")
 
     deviations = shown(results, deviation(results, reference=reference))
     cost, *totals = (100 * worst(deviations[name])[members] for name in totals_of(deviations))
@@ -127,7 +128,8 @@ def plot_input_error(results: xr.Dataset, ax: "Axes | None" = None, *, reference
     ax.plot(size, cost.clip(_LEAST_PERCENT), color="black", linewidth=1.6, label=f"Results: system cost{against}")
     if totals:
         error = np.fmax.reduce(totals).clip(_LEAST_PERCENT)
-        ax.plot(size, error, color=style.colour(3), linewidth=1.6, label=f"Results: worst total{against}")
+        colour = timeline_looks(results)[members[0]].colour
+        ax.plot(size, error, color=colour, linewidth=1.6, label=f"Results: worst total{against}")
     style.log_scale(ax, "y")
     style.size_axis(ax, results, members, of=timeline_titles(results)[members[0]].full_family)
     ax.set_ylabel("Absolute error (%)\ninputs: mean of all series", fontsize=9)
@@ -147,9 +149,10 @@ def plot_calendar(results: xr.Dataset, timeline: Selector = None, ax: "Axes | No
     ax = style.axes(ax, results, "the chosen periods")
     count, n_days = int(periods["actual_periods"]), len(period_map) * period_days
     middles, height = (np.arange(len(period_map)) + 0.5) * period_days, min(160 / count, 9)
-    ax.plot(middles, period_map + 1, "|", color=style.colour(0), markersize=height, label="Stands for")
+    colour = timeline_looks(results)[position].colour
+    ax.plot(middles, period_map + 1, "|", color=colour, markersize=height, label="Stands for")
     sources = middles[periods["period_source"].to_numpy()[:count]]
-    ax.plot(sources, np.arange(count) + 1, "o", color=style.colour(1), markersize=min(height, 5), label="Chosen")
+    ax.plot(sources, np.arange(count) + 1, "o", color="black", markersize=min(height, 5), label="Chosen")
     title = timeline_titles(results)[position].full_name
     ax.set_xlabel(style.literal(f"Day of the series: {title}"))
     if abs(n_days - 365) <= max(period_days, 1) and _starts_in_january(results):

@@ -114,7 +114,7 @@ function drawTradeOff(answer) {
   const heightOf = (number) => Math.max(errors[number].size, LEAST_PERCENT);
   const describe = (number) => {
     const candidate = DATA.candidates[number], { size, quantity, place, scenario } = errors[number];
-    const worst = `${percent(size)} in ${inSentence(quantity.title)}${place ? `: ${place}` : ""}`;
+    const worst = `${percent(size)} in ${quantity.words}${place ? `: ${place}` : ""}`;
     return hoverText(candidate.title, `${plain(candidate.steps)} time steps, ${candidate.time}`, worst, scenario,
       candidate.complete ? "" : "Some scenarios have no result.");
   };
@@ -221,7 +221,7 @@ function drawTotals() {
     const shapes = [across(place(-tolerance), place(tolerance), { type: "rect", fillcolor: TOLERANCE_BAND, line: { width: 0 } })];
     if (quantity.band) {
       shapes.push(across(...quantity.band.ends.map(place), { type: "rect", fillcolor: "rgba(240, 228, 66, 0.3)", line: { width: 0 } }));
-      byId("band-note").textContent = ` Yellow: ${inSentence(quantity.band.label)}.`;
+      byId("band-note").textContent = ` Yellow: ${quantity.band.words}.`;
     }
     draw(holders[position], traces, { xaxis: stepsAxis(holders[position], traces), yaxis, shapes });
   });

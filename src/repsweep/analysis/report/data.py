@@ -68,7 +68,9 @@ def page_data(
         entry: dict[str, Json] = {
             "name": name,
             "title": capitalised(titles[name]),
+            "words": titles[name],
             "unit": quantity.unit,
+            "built": name == "cost" or quantity.is_built,
             "judged": name in judged,
             "exact": name != "cost" and bool(np.nanmax(worst) < _EXACT),
             # Unrounded fractions, so that the page and `recommend` agree for every tolerance.
@@ -80,7 +82,9 @@ def page_data(
         else:
             band = widest_band(results, name) if chosen.is_benchmark else None
             entry |= _spread(errors)
-            entry["band"] = band and {"ends": _plain(100 * np.clip(band[:2], -1e6, 1e6)), "label": band.label}
+            if band:
+                ends = _plain(100 * np.clip(band[:2], -1e6, 1e6))
+                entry["band"] = {"ends": ends, "words": band.label[0].lower() + band.label[1:]}
         quantities.append(entry)
 
     looks = timeline_looks(results)

@@ -55,14 +55,10 @@ def save_figures(results: xr.Dataset, folder: Path, reference: Selector, thresho
             _save(figure, folder / f"{stem}.{suffix}", suffix)
 
 
-def _is_built(quantity: Measured) -> bool:
-    return bool((quantity.values > quantity.zero).any())
-
-
 def _main_totals(results: xr.Dataset, measured: dict[str, Measured]) -> list[str]:
     """List the leading quantities, with those that are never built last."""
     names = [name for name in leading(results) if name in measured]
-    names.sort(key=lambda name: not _is_built(measured[name]))
+    names.sort(key=lambda name: not measured[name].is_built)
     return names[:_MOST_QUANTITIES]
 
 
@@ -88,7 +84,7 @@ def _source_plots(results: xr.Dataset, reference: Selector) -> dict[str, Plot]:
     plots: dict[str, Plot] = {}
     if (complete_timelines(results) >= 0).any():
         measured = measure(results)
-        built = [name for name in _main_totals(results, measured) if _is_built(measured[name])]
+        built = [name for name in _main_totals(results, measured) if measured[name].is_built]
         for name in ["cost", *built[:_MOST_SPLIT]]:
             plots[f"sources_{name}"] = partial(plot_error_sources, results, name, reference=reference)
     for of in ("result", "deviation"):

@@ -13,18 +13,18 @@ const REDRAW_DELAY_MS = 120;
 function findAnswer(quantities) {
   const scored = DATA.fastest_first.filter((number) => DATA.candidates[number].advisable).flatMap((number) => {
     const greatest = (key) => Math.max(...[...quantities].map((quantity) => quantity[key][number] ?? -Infinity));
-    const error = greatest("error");
-    return error >= 0 ? [{ number, error, meets: greatest("steady") < choice.tolerance }] : [];
+    const error = greatest("error"), steady = greatest("steady");
+    return error >= 0 ? [{ number, error, steady, meets: steady < choice.tolerance }] : [];
   });
-  const closest = scored.reduce((best, one) => (best === null || one.error < best.error ? one : best), null);
-  return scored.find((one) => one.meets) ?? closest;
+  const closestFirst = [...scored].sort((a, b) => a.steady - b.steady || a.error - b.error);
+  return scored.find((one) => one.meets) ?? closestFirst[0] ?? null;
 }
 
 const currentAnswer = () => findAnswer(choice.judged) ?? { ...findAnswer([TOTALS[0]]), meets: false };
 
 function judgedInWords() {
   const judged = DATA.quantities.filter((quantity) => choice.judged.has(quantity) && !quantity.exact);
-  return judged.length <= MOST_NAMED ? listed(judged.map(({ title }) => inSentence(title))) : `the ${judged.length} ticked quantities`;
+  return judged.length <= MOST_NAMED ? listed(judged.map(({ words }) => words)) : `the ${judged.length} ticked quantities`;
 }
 
 function showAnswer() {
@@ -82,14 +82,16 @@ function makeErrorRows() {
     };
     const track = element("span", "", "track");
     track.append(element("i"));
-    row.append(box, element("span", quantity.title), track, element("output"));
+    row.append(box, breakable(quantity.title), track, element("output"));
     errorRows.set(quantity, row);
   }
   byId("errors").append(...errorRows.values());
-  const exact = TOTALS.filter((quantity) => quantity.exact).map(({ title }) => inSentence(title));
+  const exact = TOTALS.filter((quantity) => quantity.exact && quantity.built).map(({ words }) => words);
+  const unbuilt = TOTALS.filter((quantity) => !quantity.built).map(({ words }) => words);
   byId("left-out").append(
     TOTALS.some((quantity) => !quantity.judged && !quantity.exact) ? "Totals with a tiny share of the cost start unticked. " : "",
-    exact.length ? `Every timeline gets ${listed(exact)} right.` : "",
+    exact.length ? `Every timeline gets ${listed(exact)} right. ` : "",
+    unbuilt.length ? `Zero in every case: ${listed(unbuilt)}.` : "",
   );
 }
 

@@ -10,8 +10,9 @@ from repsweep.analysis import formats
 from repsweep.analysis.comparison import by_timeline, mape, rank_methods
 from repsweep.analysis.formats import number, percent
 from repsweep.analysis.labels import Selector, families, find_reference, steps_per_day
-from repsweep.analysis.quantities import arbitrary
-from repsweep.analysis.titles import output_title, timeline_titles
+from repsweep.analysis.quantities import arbitrary, technology_units
+from repsweep.analysis.titles import UNNAMED_CURRENCY, output_title, timeline_titles
+from repsweep.store.layout import BENCHMARK
 from repsweep.text_table import Table
 
 _MOST_COLUMNS, _MOST_ROWS, _MOST_SIZES = 9, 35, 6
@@ -30,7 +31,8 @@ def side_by_side(results: xr.Dataset, reference: Selector) -> Iterator[Table]:
     some = _spread(reduced, _MOST_COLUMNS - 1)
     columns = list(dict.fromkeys([*references[some], *some]))
     titles = np.array([title.full_name for title in timeline_titles(results)])
-    head = ["", *titles[columns]]
+    is_stand_in = np.isin(columns, references) & (results["method"].to_numpy()[columns] != BENCHMARK)
+    head = ["", *np.where(is_stand_in, np.char.add(titles[columns], " (reference)"), titles[columns])]
     caption = "Each number is the mean over the scenarios." if results.sizes["scenario"] > 1 else ""
     if len(some) < len(reduced):
         caption += f" These are {len(some)} of {len(reduced)} reduced timelines. The export has all."
@@ -64,17 +66,18 @@ def _spread(items: np.ndarray, most: int) -> np.ndarray:
 
 
 def _mix(results: xr.Dataset, output: str, columns: list[int]) -> list[list[str]]:
-    """Return a row for each technology that is built. Of many, keep those that cost most."""
-    table, free = by_timeline(results, output).iloc[:, columns], arbitrary(results)
-    largest = abs(table.drop(free, errors="ignore")).max().max()
+    """Return a row for each technology that is built, but for arbitrary capacities. Of many, keep the costliest."""
+    table = by_timeline(results, output).iloc[:, columns]
+    if output == "capacity":
+        table = table.drop(arbitrary(results), errors="ignore")
+    largest = abs(table).max().max()
     table = table[abs(table).max(axis=1) > 1e-6 * largest]
     if len(table) > _MOST_ROWS:
         worth = by_timeline(results, "capacity_cost").reindex(table.index) if "capacity_cost" in results else table
         table = table[table.index.isin(worth.max(axis=1).nlargest(_MOST_ROWS).index)]
-    return [
-        [f"{name} (arbitrary)" if output == "capacity" and name in free else str(name), *map(number, row)]
-        for name, row in table.iterrows()
-    ]
+    units = technology_units(results, output)
+    labels = {name: f"{name} ({unit})" for name, unit in units.items()} if len(set(units.values())) > 1 else {}
+    return [[labels.get(str(name), str(name)), *map(number, row)] for name, row in table.iterrows()]
 
 
 def _rows_with_units(table: pd.DataFrame) -> list[list[str]]:
@@ -82,6 +85,8 @@ def _rows_with_units(table: pd.DataFrame) -> list[list[str]]:
     rows = []
     for name, values in table.iterrows():
         title, unit = output_title(str(name)), table.attrs["units"][name]
+        if name in ("cost", "redispatch_cost"):
+            unit = unit or UNNAMED_CURRENCY
         if name == "solve_seconds":
             rows.append([title, *map(formats.seconds, values)])
         elif unit == "1":

@@ -20,6 +20,13 @@ function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
 
+/** Make a label that may break after each underscore, as codes such as TS_DHN_SEASONAL are long. */
+function breakable(text) {
+  const label = element("span");
+  for (const part of text.split(/(?<=_)/)) label.append(part, element("wbr"));
+  return label;
+}
+
 /** Escape text for Plotly, which reads tags in labels. */
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
@@ -46,8 +53,6 @@ function signed(error) {
 const percent = (error) => `${signed(Math.abs(error)).replace("+", "")}\u00a0%`;
 const tolerancePercent = () => 100 * choice.tolerance;
 const toleranceText = () => `${plain(tolerancePercent(), 4)}\u00a0%`;
-/** Undo a title's capital, unless it starts with a code such as PV. */
-const inSentence = (title) => (/^.[^A-Z]*$/.test(title.split(" ")[0]) ? title[0].toLowerCase() + title.slice(1) : title);
 const listed = (parts) => new Intl.ListFormat("en-GB").format(parts);
 
 /** The numbers of a family's candidates, from the shortest to the longest. */

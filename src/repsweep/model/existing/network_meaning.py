@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from repsweep.model.base import Quantity
+from repsweep.model.base import SHARE_OF_LARGEST, Quantity
 from repsweep.model.existing.labelled import LabelledLP, Name
 from repsweep.model.existing.meaning import Key, LinearOutput, Meaning, TimelessColumns, by_name
 from repsweep.model.existing.packing import checksum
@@ -30,6 +30,8 @@ _ENERGY_OF = {"Generator": "p", "StorageUnit": "p_dispatch", "Link": "p", "Proce
 _FIRST_LEVEL_OF = {"StorageUnit": ("state_of_charge", "state_of_charge_initial"), "Store": ("e", "e_initial")}
 _STOCHASTIC = "the network is stochastic, and lost load would not be weighted by the chance of each of its scenarios."
 _ELECTRICAL = ("AC", "DC", "electricity", "")
+_LEAST_REGIONAL_SHARE = 0.05
+"""Of the largest region's capacity. A share, unlike a number of MW, suits a village as well as a continent."""
 _SERIES_NAMES = {
     "Generator-ext-p-upper": "availability",
     "Generator-fix-p-upper": "availability",
@@ -177,7 +179,10 @@ def _outputs(
         "energy": LinearOutput(by_both, "MWh", dict(energy)),
         "capacity_cost": LinearOutput(("technology",), "", cost, of="cost"),
     }
-    quantities = [Quantity(name, technology=name, unit=unit, threshold=1.0) for name, unit in units.items()]
+    quantities = [
+        Quantity(name, technology=name, unit=unit, relevance=SHARE_OF_LARGEST, threshold=_LEAST_REGIONAL_SHARE)
+        for name, unit in units.items()
+    ]
     return outputs, quantities
 
 
