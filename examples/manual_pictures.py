@@ -24,7 +24,7 @@ DOCS = EXAMPLES.parent / "docs"
 REPSWEEP = [sys.executable, "-m", "repsweep"]
 WIDTH = 1240
 SOLVED_IN_PICTURE = 36
-"""The dashboard is photographed once this many of the study's 64 cases are solved."""
+"""The dashboard is photographed once this many of the study's cases are solved."""
 
 
 def dashboard_address(run: Path, driver: subprocess.Popen[bytes]) -> str:

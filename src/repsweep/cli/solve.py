@@ -15,7 +15,6 @@ _INTERRUPTED = 130
 
 def demo(out: Out = None, workers: Workers = None) -> None:
     """Run a small study on a synthetic year, offline."""
-    print("The first run after installing starts slowly, as it compiles the solver.", file=sys.stderr)
     with as_file(files("repsweep.cli") / "studies" / "demo.toml") as path:
         run(path, out, workers)
 

@@ -44,6 +44,9 @@ class Progress(TypedDict):
 
 Watcher = Callable[[Progress], None]
 
+_SLOW_START_SECONDS = 10
+_SLOW_START = "If this is the first run after installing, the solver is being compiled. That happens only once."
+
 
 def duration(seconds: float) -> str:
     """Format seconds to the precision that a forecast deserves.
@@ -98,6 +101,7 @@ class Display:
             stderr=True, quiet=not shown, markup=False, highlight=False, soft_wrap=True, emoji=False
         )
         self._private = private
+        self._start_is_explained = False
 
     def note(self, text: str) -> None:
         """Tell the user something that is no fault."""
@@ -124,9 +128,18 @@ class Display:
             task = bar.add_task("starting", total=1)
 
             def update_bar(progress: Progress) -> None:
+                self._explain_slow_start(progress)
                 bar.update(task, completed=progress["fraction"], description=progress_line(progress), refresh=True)
 
             yield update_bar
+
+    def _explain_slow_start(self, progress: Progress) -> None:
+        """Say once why workers that have started may not have finished any case yet."""
+        nothing_ended = list(progress["counts"]) == [Status.PENDING.label]
+        is_slow = nothing_ended and progress["slots"] and progress["elapsed_seconds"] >= _SLOW_START_SECONDS
+        if is_slow and not self._start_is_explained:
+            self._start_is_explained = True
+            self.note(_SLOW_START)
 
     def _line_printer(self) -> Watcher:
         """Return a watcher that prints a line every 5 s at first, every 5 min in a long run, and one at the end."""
@@ -134,6 +147,7 @@ class Display:
 
         def print_line(progress: Progress) -> None:
             nonlocal due_seconds
+            self._explain_slow_start(progress)
             elapsed = progress["elapsed_seconds"]
             if elapsed >= due_seconds or Status.PENDING.label not in progress["counts"]:
                 self._console.print(progress_line(progress))

@@ -31,7 +31,7 @@ _STAGE_TITLES = {
     "probe": "Probes",
     "bounds": "Bounds on the cost",
 }
-_AXIS_TITLES = {"extreme": "Direction", "selection": "Choice of periods", "selection_round": "Round"}
+_AXIS_TITLES = {"extreme": "Direction", "selection": "Timeline", "selection_round": "Round"}
 
 
 def state(run: Path, quantity: str) -> dict[str, object]:
@@ -78,6 +78,8 @@ def _grid(results: xr.Dataset, stage: str, running: list[tuple[int, int]]) -> di
         families = np.array([style.marker for style in timeline_looks(results)])
         is_benchmark = results["method"].to_numpy() == BENCHMARK
         columns = columns[np.lexsort((labels.days(results)[columns], families[columns], is_benchmark[columns]))]
+    elif status.dims[1] == "selection":
+        column_names = _selection_titles(results, names.columns(stage))
     else:
         column_names = names.columns(stage)
     row_title, column_title = (_AXIS_TITLES.get(str(dim)) or capitalised(str(dim)) for dim in status.dims)
@@ -89,6 +91,15 @@ def _grid(results: xr.Dataset, stage: str, running: list[tuple[int, int]]) -> di
         "columns": [column_names[column] for column in columns],
         "cells": cells[:, columns].tolist(),
     }
+
+
+def _selection_titles(results: xr.Dataset, names: list[str]) -> list[str]:
+    """Call each choice of periods or segments after a timeline that uses it. One that none uses keeps its name."""
+    titles = list(names)
+    for selection, title in zip(results["timeline_selection"].to_numpy(), timeline_titles(results), strict=True):
+        if selection >= 0:
+            titles[int(selection)] = title.full_name
+    return titles
 
 
 def _errors(results: xr.Dataset, quantity: str) -> dict[str, object]:
