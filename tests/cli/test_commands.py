@@ -27,6 +27,7 @@ def test_the_demo_ends_with_the_table_and_the_report(demo):
     assert done.returncode == 0
     for text in ("regional transmission", "Days to stay under 10 %", "The data are synthetic", "runs/demo/report.html"):
         assert text in done.stdout
+    assert " segments: the fastest timeline that keeps" in done.stdout
     assert "\x1b" not in done.stderr
     assert "Warning" not in done.stderr
     assert "Wind capacity by region" in (folder / "runs/demo/report.html").read_text()
@@ -36,24 +37,24 @@ def test_the_demo_ends_with_the_table_and_the_report(demo):
 def test_reading_commands(demo):
     folder, _ = demo
     state = json.loads(repsweep("status", "runs/demo", "--json", cwd=folder).stdout)
-    assert (state["state"], state["counts"]) == ("finished", {"optimal": 96})
+    assert (state["state"], state["counts"]) == ("finished", {"optimal": 104})
     said = repsweep(
-        "summary", "runs/demo", "--tolerance", "5%", "--quantile", 0.5, "--reference", "n_periods=75", cwd=folder
+        "summary", "runs/demo", "--tolerance", "5%", "--quantile", 0.5, "--reference", "n_periods=50", cwd=folder
     ).stdout
     assert "under 5 % in 50 % of scenarios" in said
-    assert "The reference is ward, 24 h periods, n_periods=75" in said
+    assert "The reference is ward, 24 h periods, n_periods=50" in said
     assert "synthetic" in repsweep("export", "runs/demo", cwd=folder).stdout
     assert (folder / "runs/demo/results.csv").read_text().splitlines()[1].startswith("synthetic,")
 
 
 def test_exported_periods_are_those_of_the_run(demo):
-    folder, own = demo[0], open_results(demo[0] / "runs/demo").sel(n_periods=75)
+    folder, own = demo[0], open_results(demo[0] / "runs/demo").sel(n_periods=50)
     arguments = "export", "runs/demo", "--periods", "-o", "days.csv"
     assert "can hold one timeline" in repsweep(*arguments, cwd=folder).stderr
-    assert repsweep(*arguments, "--timeline", "n_periods=75", cwd=folder).returncode == 0
+    assert repsweep(*arguments, "--timeline", "n_periods=50", cwd=folder).returncode == 0
     days = pd.read_csv(folder / "days.csv")
     assert (days.medoid_day - 1).tolist() == own.period_source.values[own.period_map.values].tolist()
-    assert days.groupby("typical_day").weight.first().tolist() == own.period_weight.values[:75].tolist()
+    assert days.groupby("typical_day").weight.first().tolist() == own.period_weight.values[:50].tolist()
 
 
 @pytest.mark.parametrize("name", ["reading_a_run.ipynb", "your_own_question.ipynb"])

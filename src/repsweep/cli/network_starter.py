@@ -21,6 +21,12 @@ if TYPE_CHECKING:
 
 _LIKELY_SWEPT = ("solar", "battery", "wind")
 _DAYS = (5, 10, 25, 50)
+_STEPS_PER_SEGMENT = (12, 6, 3)
+_SEGMENTS = """\
+[[aggregation]]   # neighbouring snapshots, merged
+method = "segments"
+n_segments = {}
+prove = false     # true also bounds the cost on the full series, which takes longer"""
 
 
 def network_starter(path: Path | None) -> dict[Path, bytes]:
@@ -58,23 +64,40 @@ def _study(network: "pypsa.Network", path: Path, remark: str) -> str:
     limits = network.c.global_constraints.static["constant"].groupby(level="name").first()
     lines += [f"# {_key('limit', str(name))} = [{value / 2:g}, {value:g}]" for name, value in limits.items()]
 
+    template = Template((files("repsweep.cli") / "studies" / "pypsa.toml").read_text(encoding="utf-8"))
+    return template.substitute(
+        data=_quoted(path.as_posix()) + remark, ensemble="\n".join(lines), aggregation=_timelines(network)
+    )
+
+
+def _timelines(network: "pypsa.Network") -> str:
+    """Return the [[aggregation]] tables that suit a network's snapshots and components."""
     clock = network_clock(network, network.snapshots)
+    if clock.irregularity:
+        return f"# Only the benchmark can be solved, as {clock.irregularity}."
     has_days = (24 / clock.step_hours).is_integer()
     n_days = int(len(clock) * clock.step_hours // 24) if has_days else 0
     counts = [count for count in _DAYS if 2 * count <= n_days] or [count for count in (1, 2, 3) if count < n_days]
-    if clock.irregularity:
-        aggregation = f"# Only the benchmark can be solved, as {clock.irregularity}."
-    elif counts:
-        aggregation = f'[[aggregation]]   # every combination is a timeline\nmethod = "ward"\nn_periods = {counts}'
-    elif (12 / clock.step_hours).is_integer():
+    is_committed = any(component.static.get("committable", pd.Series()).any() for component in network.components)
+    can_merge_steps = not (is_committed or _has_set_levels(network))
+    if not counts and can_merge_steps and (12 / clock.step_hours).is_integer():
         steps = f"step_hours = {2 * clock.step_hours:g}"
-        aggregation = f'[[aggregation]]   # the network is too short for days\nmethod = "resample"\n{steps}'
-    else:
-        aggregation = "# The snapshots do not add up to days, so only the benchmark is solved."
-    template = Template((files("repsweep.cli") / "studies" / "pypsa.toml").read_text(encoding="utf-8"))
-    return template.substitute(
-        data=_quoted(path.as_posix()) + remark, ensemble="\n".join(lines), aggregation=aggregation
-    )
+        return f'[[aggregation]]   # the network is too short for days\nmethod = "resample"\n{steps}'
+    if not counts:
+        return "# The snapshots do not add up to days, so only the benchmark is solved."
+
+    days = f'[[aggregation]]   # representative days. Each number is a timeline\nmethod = "ward"\nn_periods = {counts}'
+    if is_committed:
+        return f'{days}\nstorage = "cyclic"   # unit commitment rules out linked storage, and segments'
+    steps_per_day = 24 / clock.step_hours
+    lengths = [len(clock) // merged for merged in _STEPS_PER_SEGMENT if len(clock) // merged > steps_per_day]
+    return f"{days}\n\n{_SEGMENTS.format(lengths)}" if lengths and can_merge_steps else days
+
+
+def _has_set_levels(network: "pypsa.Network") -> bool:
+    """Return whether a storage level is given for some time, which a merged step would hide."""
+    levels = network.storage_units_t["state_of_charge_set"], network.stores_t["e_set"]
+    return any(table.notna().to_numpy().any() for table in levels)
 
 
 def _small_network() -> "pypsa.Network":

@@ -136,6 +136,20 @@ def test_init_lists_a_networks_carriers_and_check_and_debug_name_a_bus_and_an_ho
     assert "Bus-nodal_balance[town,2030-01-0" in CliRunner().invoke(app, ["debug", "one.toml"]).output
 
 
+@pytest.mark.parametrize(
+    ("committable", "methods"), [(False, {"ward", "segments", "benchmark"}), (True, {"ward", "benchmark"})]
+)
+def test_init_asks_only_for_timelines_that_the_network_allows(tmp_path, monkeypatch, committable, methods):
+    monkeypatch.chdir(tmp_path)
+    network = small_network()
+    network.add("Generator", "coal", bus="town", p_nom=3, p_min_pu=0.5, start_up_cost=9, committable=committable)
+    with quiet_pypsa():
+        network.export_to_netcdf("net.nc")
+    command("init", "pypsa", "net.nc")
+    plan = make_plan(Study.from_file("net.toml"), tmp_path / "run")
+    assert set(plan.layout.labels("method")) == methods
+
+
 @pytest.mark.slow
 def test_the_message_of_a_published_infeasible_network(data_folder):
     model = Built(network_model(str(data_folder("pypsa") / "infeasible-4.nc")))
