@@ -71,6 +71,14 @@ def test_a_lucky_dip_is_the_closest_only_if_nothing_longer_is_better(results):
     assert "so that is luck" in advice
 
 
+def test_of_timelines_with_the_same_worst_error_the_closest_is_better_in_the_rest(tmp_path):
+    def case(p, t):
+        return {"cost": 1 + 0.4 / (t["n_periods"] or np.inf), "capacity": [[float(not t["n_periods"])] * 2]}
+
+    results = fill(planned(tmp_path, load=TEN_DAYS, n_periods=[1, 2, 4]), case)
+    assert "The closest is 4 Ward days" in str(analysis.recommend(results))
+
+
 @pytest.mark.parametrize("scale", [1e-3, 1e6])
 def test_regions_count_by_their_share_of_the_largest_at_any_scale(tmp_path, scale):
     plan = planned(tmp_path, load=dict.fromkeys("abc", TEN_DAYS["a"]), n_periods=[2])
@@ -86,7 +94,7 @@ def test_tables_name_units_and_what_is_never_built(tmp_path):
     results = fill(planned(tmp_path, n_periods=[2]), lambda p, t: {"cost": 1.0, "capacity": [[5000.0]]})
     results = results.reindex(technology=["plant", "tank", "H2"], fill_value=0)
     results["capacity"].loc[{"technology": "tank"}] = 70
-    results["cost"].attrs["units"] = ""
+    results["cost"].attrs["units"], results["capacity"].attrs["units"] = "", "MW (stores: MWh)"
     units = {"plant": "MW", "tank": "MWh", "H2": "MW"}
     quantities = [asdict(Quantity(name, technology=name, unit=unit)) for name, unit in units.items()]
     results.attrs["quantities"] = json.dumps(quantities)
@@ -94,7 +102,14 @@ def test_tables_name_units_and_what_is_never_built(tmp_path):
     assert ([row[0] for row in summary.body], summary.caption) == (["cost", "plant", "tank"], "Zero in every case: H2.")
     totals, capacities = side_by_side(results, None)
     assert totals.body[0][0] == "System cost (currency units)"
-    assert [row[0] for row in capacities.body] == ["plant (MW)", "tank (MWh)"]
+    assert [row[0] for row in capacities.body] == ["plant", "tank (MWh)"]
+
+
+def test_the_tables_of_a_long_study_always_have_the_featured_timeline(tmp_path):
+    plan = planned(tmp_path, load=TEN_DAYS, n_periods=range(1, 11))
+    results = fill(plan, lambda p, t: {"cost": 1.0, "capacity": [[1.0, 1.0]]})
+    assert "3 Ward days" not in next(side_by_side(results, None)).head
+    assert "3 Ward days" in next(side_by_side(results, None, featured=2)).head
 
 
 def test_only_the_named_quantities_are_judged(results):

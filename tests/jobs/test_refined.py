@@ -78,7 +78,7 @@ def test_it_is_repeatable_kept_on_widening_and_reported(tmp_path):
 
     write_report(wider, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for text in ("Rounds of refined", "(kept)", "Periods of refined", "At least", "range of wind_cost"):
+    for text in ("Rounds of 5 refined days", "(kept)", "Periods of 5 refined days", "At least", "range of wind_cost"):
         assert text in page
     assert len(chosen_periods(wider, None)) == 1
     write_netcdf(wider, tmp_path / "all.nc")

@@ -1,5 +1,7 @@
 """Studies with the method `segments`, on small systems whose right answers are known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,7 +129,7 @@ def test_a_run_proves_its_bounds_keeps_its_segments_and_exports_them(tmp_path, m
     (missed,) = [note for note in coverage.notes(results) if "gap of" in note]
     assert missed.startswith("The segments for a gap of 0.1 % reached only")
 
-    titles = [table.heading.split(",")[0] for table in refinement_tables(results)]
+    titles = [re.sub(r" \d+| (days|to a gap|\().*", "", table.heading) for table in refinement_tables(results)]
     assert titles == [
         *["Rounds of segments"] * 3,
         *["Rounds of refined", "Periods of refined"],

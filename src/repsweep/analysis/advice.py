@@ -134,8 +134,8 @@ def recommend(
         candidate = candidates.all[best]
         sentences = [f"Use {candidate.title}: the fastest timeline that keeps {goal}."]
     else:
-        # A lucky dip does not make a timeline the closest either.
-        best = min(by_time[eligible[by_time]], key=lambda number: (steady[number], worst[number]))
+        # A lucky dip does not make a timeline the closest either. Ties are common, as at 100 %, so the rest decide.
+        best = min(by_time[eligible[by_time]], key=lambda number: (steady[number], np.nansum(errors[:, number])))
         candidate = candidates.all[best]
         sentences = [f"No timeline that was tried reliably keeps {goal}. The closest is {candidate.title}."]
         sentences += [LUCKY_DIP] if worst[best] < tolerance else []

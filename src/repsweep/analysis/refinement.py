@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from repsweep.analysis.coverage import selection_names
-from repsweep.analysis.formats import counted, number, percent
+from repsweep.analysis.formats import number, percent
 from repsweep.analysis.labels import scenario_names
+from repsweep.analysis.titles import UNNAMED_CURRENCY, selection_titles
 from repsweep.status import Status
 from repsweep.store.layout import Reason
 from repsweep.text_table import Table
@@ -24,7 +24,7 @@ def refinement_tables(results: xr.Dataset) -> Iterator[Table]:
     """Yield the tables of the first few selections that have been made by probes, and the bounds of all."""
     if "probe_score" not in results:
         return
-    names, scenarios = selection_names(results), scenario_names(results)
+    names, scenarios = selection_titles(results), scenario_names(results)
     was_probed = (results["selection_last_round"] >= 0) & results["probe_in_study"].any("probe")
     for selection in np.flatnonzero(was_probed.to_numpy())[:_MOST_SELECTIONS].tolist():
         selected, name = results.isel(selection=selection), names[selection]
@@ -96,7 +96,7 @@ def _periods(selected: xr.Dataset, name: str, last: int) -> Table:
 
 def _bounds(selected: xr.Dataset, name: str, scenarios: list[str]) -> Table:
     """Tabulate one selection's bounds on the benchmark's cost."""
-    body, unit = [], selected["cost"].attrs.get("units", "no unit")
+    body, unit = [], selected["cost"].attrs.get("units") or UNNAMED_CURRENCY
     for scenario in np.flatnonzero(selected["bounds_in_study"].to_numpy()).tolist():
         lower, upper = (selected[f"cost_{side}_bound"].to_numpy()[scenario] for side in ("lower", "upper"))
         bounds = ["none found" if np.isinf(bound) else number(bound) for bound in (lower, upper)]
@@ -125,5 +125,6 @@ def proof_sentence(results: xr.Dataset, timelines: list[int], title: str) -> str
     if not proven.any():
         return ""
     gap = ((upper[proven] - lower[proven]) / abs(upper[proven])).max()
-    scenarios = f"{proven.sum():,} of {counted(results.sizes['scenario'] * len(timelines), 'scenario')}"
+    n_scenarios = results.sizes["scenario"] * len(timelines)
+    scenarios = f"{proven.sum():,} of {n_scenarios:,} scenarios" if n_scenarios > 1 else "the only scenario"
     return f"Bounds from {title} prove the cost on the full series to within {percent(gap)}, in {scenarios}."

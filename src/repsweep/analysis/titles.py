@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from repsweep.analysis.coverage import selection_names
 from repsweep.analysis.formats import capitalised, counted
 from repsweep.analysis.labels import (
     THE_BENCHMARK,
@@ -82,6 +83,15 @@ def timeline_titles(results: xr.Dataset) -> list[TimelineTitle]:
         suffix = f" ({details})" if details else ""
         variant = ", ".join(text for option, text in words.items() if option in shared)
         titles.append(TimelineTitle(family + suffix, name + suffix, variant))
+    return titles
+
+
+def selection_titles(results: xr.Dataset) -> list[str]:
+    """Call each choice of periods or segments after a timeline that uses it. One that none uses keeps its name."""
+    titles = selection_names(results)
+    for selection, title in zip(results["timeline_selection"].to_numpy(), timeline_titles(results), strict=True):
+        if selection >= 0:
+            titles[int(selection)] = title.full_name
     return titles
 
 

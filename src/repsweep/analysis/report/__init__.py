@@ -76,7 +76,7 @@ def write_report(
             "data": page_data(results, candidates, tolerance, reference, thresholds) if comparable else None,
             "findings": findings(results, timeline, reference) if comparable else [],
             "figures": embedded_figures(results, reference) if comparable else {},
-            "tables": [*side_by_side(results, reference), *refinement_tables(results)],
+            "tables": [*side_by_side(results, reference, timeline), *refinement_tables(results)],
             "summaries": summary_tables(table),
         }
         if figures is not None:

@@ -14,9 +14,10 @@ function findAnswer(quantities) {
   const scored = DATA.fastest_first.filter((number) => DATA.candidates[number].advisable).flatMap((number) => {
     const greatest = (key) => Math.max(...[...quantities].map((quantity) => quantity[key][number] ?? -Infinity));
     const error = greatest("error"), steady = greatest("steady");
-    return error >= 0 ? [{ number, error, steady, meets: steady < choice.tolerance }] : [];
+    const sum = [...quantities].reduce((total, quantity) => total + (quantity.error[number] ?? 0), 0);
+    return error >= 0 ? [{ number, error, steady, sum, meets: steady < choice.tolerance }] : [];
   });
-  const closestFirst = [...scored].sort((a, b) => a.steady - b.steady || a.error - b.error);
+  const closestFirst = [...scored].sort((a, b) => a.steady - b.steady || a.sum - b.sum);
   return scored.find((one) => one.meets) ?? closestFirst[0] ?? null;
 }
 

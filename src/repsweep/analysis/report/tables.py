@@ -18,8 +18,11 @@ from repsweep.text_table import Table
 _MOST_COLUMNS, _MOST_ROWS, _MOST_SIZES = 9, 35, 6
 
 
-def side_by_side(results: xr.Dataset, reference: Selector) -> Iterator[Table]:
-    """Yield the ranking of methods, and then the totals, the mix and the re-dispatch of a few timelines."""
+def side_by_side(results: xr.Dataset, reference: Selector, featured: int | None = None) -> Iterator[Table]:
+    """Yield the ranking of methods, and then the totals, the mix and the re-dispatch of a few timelines.
+
+    The `featured` timeline, such as the recommended one, is among those few if it is solved.
+    """
     ranking = rank_methods(results, reference=reference)
     if not ranking.empty:
         yield _ranking_table(results, ranking)
@@ -28,7 +31,10 @@ def side_by_side(results: xr.Dataset, reference: Selector) -> Iterator[Table]:
     reduced = reduced[results["cost"].notnull().all("scenario").to_numpy()[reduced]]
     if not reduced.size:
         return
-    some = _spread(reduced, _MOST_COLUMNS - 1)
+    picked = np.isin(reduced, _spread(reduced, _MOST_COLUMNS - 1))
+    if featured in reduced[~picked]:
+        picked = np.isin(reduced, _spread(reduced, _MOST_COLUMNS - 2)) | (reduced == featured)
+    some = reduced[picked]
     columns = list(dict.fromkeys([*references[some], *some]))
     titles = np.array([title.full_name for title in timeline_titles(results)])
     is_stand_in = np.isin(columns, references) & (results["method"].to_numpy()[columns] != BENCHMARK)
@@ -75,8 +81,9 @@ def _mix(results: xr.Dataset, output: str, columns: list[int]) -> list[list[str]
     if len(table) > _MOST_ROWS:
         worth = by_timeline(results, "capacity_cost").reindex(table.index) if "capacity_cost" in results else table
         table = table[table.index.isin(worth.max(axis=1).nlargest(_MOST_ROWS).index)]
+    main_unit = results[output].attrs.get("units", "").partition(" (")[0]
     units = technology_units(results, output)
-    labels = {name: f"{name} ({unit})" for name, unit in units.items()} if len(set(units.values())) > 1 else {}
+    labels = {name: f"{name} ({unit})" for name, unit in units.items() if unit != main_unit}
     return [[labels.get(str(name), str(name)), *map(number, row)] for name, row in table.iterrows()]
 
 

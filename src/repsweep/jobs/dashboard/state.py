@@ -11,7 +11,7 @@ from repsweep.analysis.candidates import Candidates
 from repsweep.analysis.colours import timeline_looks
 from repsweep.analysis.formats import capitalised
 from repsweep.analysis.quantities import shown
-from repsweep.analysis.titles import quantity_titles, reference_title, timeline_titles
+from repsweep.analysis.titles import quantity_titles, reference_title, selection_titles, timeline_titles
 from repsweep.jobs.display import duration
 from repsweep.jobs.watch import look
 from repsweep.status import Status
@@ -79,7 +79,7 @@ def _grid(results: xr.Dataset, stage: str, running: list[tuple[int, int]]) -> di
         is_benchmark = results["method"].to_numpy() == BENCHMARK
         columns = columns[np.lexsort((labels.days(results)[columns], families[columns], is_benchmark[columns]))]
     elif status.dims[1] == "selection":
-        column_names = _selection_titles(results, names.columns(stage))
+        column_names = selection_titles(results)
     else:
         column_names = names.columns(stage)
     row_title, column_title = (_AXIS_TITLES.get(str(dim)) or capitalised(str(dim)) for dim in status.dims)
@@ -91,15 +91,6 @@ def _grid(results: xr.Dataset, stage: str, running: list[tuple[int, int]]) -> di
         "columns": [column_names[column] for column in columns],
         "cells": cells[:, columns].tolist(),
     }
-
-
-def _selection_titles(results: xr.Dataset, names: list[str]) -> list[str]:
-    """Call each choice of periods or segments after a timeline that uses it. One that none uses keeps its name."""
-    titles = list(names)
-    for selection, title in zip(results["timeline_selection"].to_numpy(), timeline_titles(results), strict=True):
-        if selection >= 0:
-            titles[int(selection)] = title.full_name
-    return titles
 
 
 def _errors(results: xr.Dataset, quantity: str) -> dict[str, object]:
