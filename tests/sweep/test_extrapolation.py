@@ -6,6 +6,7 @@ from support.stores import europe_plan
 
 from repsweep.sweep.planning.case_graph import CaseGraph
 from repsweep.sweep.planning.extrapolation import Basis, Growth, Measurement, estimate_columns
+from repsweep.sweep.planning.outlook import Outlook
 from repsweep.sweep.planning.trial_timelines import TrialTimelines
 from repsweep.sweep.stages.trial import Timing
 
@@ -50,6 +51,11 @@ def test_a_stopped_trial_counts_by_its_pace_but_is_never_called_measured():
 
 def test_the_memory_of_a_single_trial_is_not_taken_to_be_all_for_its_steps():
     assert Growth([trial(100)], linked=False, entries_per_step=100).memory_mb(1100) == pytest.approx(260 + 60)
+
+
+def test_the_re_dispatches_of_all_designs_count_one_build(graph):
+    builds = [line.build_seconds > 0 for line in Outlook(graph).lines({}) if line.column[0] == "redispatch"]
+    assert builds == [True, False]
 
 
 def test_each_kind_of_case_is_made_up_of_the_solves_that_it_takes(graph):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import zarr
 
+from repsweep.aggregation.reduction import Reduction
 from repsweep.errors import InputError
 from repsweep.status import Status
 from repsweep.store.layout import Layout
@@ -70,18 +71,24 @@ class Outlook:
         stages = plan.layout.stages
         names = {dim: _names_along(plan.layout, dim) for dim in {stage.dim for stage in stages.values()}}
         lines = []
-        for column in graph.columns:
+        built: set[tuple[str, Reduction]] = set()
+        for column, reduction in graph.columns.items():
             stage, position = column
             statuses = self._statuses(column)
+            pending = int((statuses == Status.PENDING).sum())
+            # A stage's columns on one timeline, such as the re-dispatches of all designs, share a compiled model.
+            build_seconds = 0.0 if (stage, reduction) in built else forecast.build_seconds(column)
+            if pending:
+                built.add((stage, reduction))
             lines.append(
                 Line(
                     column=column,
                     name=": ".join(filter(None, [stage, names[stages[stage].dim][position]])),
                     cases=len(statuses),
-                    pending=int((statuses == Status.PENDING).sum()),
+                    pending=pending,
                     failed=int((statuses > Status.OPTIMAL).sum()),
                     seconds=min(forecast.seconds(column), plan.run_context.time_limit),
-                    build_seconds=forecast.build_seconds(column),
+                    build_seconds=build_seconds,
                     memory_mb=forecast.memory_mb(column),
                     basis=forecast.basis(column),
                 )
