@@ -3,7 +3,7 @@
     python examples/manual_pictures.py [pictures] [notebooks]
 
 It needs the test extras, Chromium on the PATH and the data set `europe8`. It solves `methods.toml` and the demo in a
-temporary folder, which takes a few minutes.
+temporary folder, which takes a few minutes. `paper_figures.py` draws the pictures of the paper's study.
 """
 
 import json
