@@ -24,6 +24,7 @@ from repsweep.solver.builtin.packing import Factor, Packing
 from repsweep.solver.builtin.presolve import Presolved
 from repsweep.solver.builtin.standard_form import StandardForm
 from repsweep.solver.builtin.supernodes import Pattern
+from repsweep.solver.builtin.team import Team
 from repsweep.solver.builtin.tiles import Scratch
 from repsweep.solver.solve import Solver
 
@@ -35,8 +36,8 @@ def test_the_predictor_is_the_newton_step(seed):
     form = StandardForm(presolved.constraints)
     blocks = Blocks(form)
     packing = Packing(form, blocks)
-    border = Border(form, blocks, packing)
-    newton, c = Newton(packing, border), form.cost(presolved.cost(cost))
+    border = Border(form, blocks, packing, Team())
+    newton, c = Newton(packing, border, Team()), form.cost(presolved.cost(cost))
     newton.start(c, np.zeros(len(c)))
     x, _, _ = newton.solution(*form.matrix.shape)
 
@@ -123,14 +124,19 @@ def _factorise(f, tiles, k, scratch, shared, private):
     kernels._schur_complement(tiles, scratch, shared, private)
 
 
-@pytest.mark.parametrize("per_cut", [1, 3, 21])
-def test_a_sparse_border_is_solved_as_numpy_solves_it(per_cut):
+@pytest.mark.parametrize(
+    ("per_cut", "chain_ends_at", "parts_asked", "parts_made"),
+    [(1, None, 1, 1), (3, None, 1, 1), (21, None, 1, 1), (1, None, 4, 4), (3, None, 3, 3), (21, None, 2, 1), (1, 9, 4, 1)],
+)
+def test_a_sparse_border_is_solved_as_numpy_solves_it(per_cut, chain_ends_at, parts_asked, parts_made):
     """A ring of cuts that blocks join to each other and to 19 shared nodes, and a chain of single entries."""
     rng, n_cuts = np.random.default_rng(per_cut), 420 // per_cut
     cuts, chain, shared = np.arange(420).reshape(n_cuts, per_cut), np.arange(420, 500), np.arange(500, 519)
     cliques, size = np.zeros((n_cuts, 519)), 519
     single = np.zeros((size, size))
     single[chain, chain - 1] = single[chain, rng.choice(shared, len(chain))] = 1
+    if chain_ends_at:
+        single[419, 418] = single[421, 418] = single[459, chain_ends_at] = 1
     filled = single + single.T + np.eye(size)
     for block in range(n_cuts):
         cliques[block, cuts[block]] = cliques[block, cuts[block - 1]] = 1
@@ -139,7 +145,11 @@ def test_a_sparse_border_is_solved_as_numpy_solves_it(per_cut):
     lower = np.tril(filled * rng.normal(size=(size, size)), -1) + np.diag(np.where(np.arange(size) % 3, 60.0, -60.0))
 
     first, last = np.arange(size) == 450, np.arange(size) == 460
-    factor = FrontalFactor(Pattern(sparse.csr_array(single + single.T), sparse.csr_array(cliques), shared, first, last))
+    block_part, team = np.arange(n_cuts) * parts_asked // n_cuts, Team()
+    team.size = 2
+    pattern = Pattern(sparse.csr_array(single + single.T), sparse.csr_array(cliques), shared, first, last, block_part)
+    factor = FrontalFactor(pattern, team)
+    assert factor.n_parts == parts_made
     assert 0 < factor.n_sparse < size
     entries, rhs = np.nonzero(lower), rng.normal(size=size)
     factor.add(factor.positions(*entries), lower[entries])

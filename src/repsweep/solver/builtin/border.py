@@ -13,9 +13,11 @@ from repsweep.solver.builtin.kernels import PIVOT_SHARE
 from repsweep.solver.builtin.packing import Packing
 from repsweep.solver.builtin.standard_form import StandardForm
 from repsweep.solver.builtin.supernodes import Pattern
+from repsweep.solver.builtin.team import Team, even_ranges
 
 _SHORT_COLUMN = 8
 """Entries."""
+_PARTS, _FEWEST_PACKS_TO_SPLIT = 4, 40
 
 
 class Border:
@@ -31,7 +33,7 @@ class Border:
         multiplications: The work of one factorisation.
     """
 
-    def __init__(self, form: StandardForm, blocks: Blocks, packing: Packing) -> None:
+    def __init__(self, form: StandardForm, blocks: Blocks, packing: Packing, team: Team) -> None:
         self.columns, self.rows = blocks.border_columns, blocks.border_rows
         self.n_columns, self.size = len(self.columns), len(self.columns) + len(self.rows)
         self.bounded = np.flatnonzero(np.isfinite(form.upper[self.columns]))
@@ -51,7 +53,8 @@ class Border:
         n_packs, width, _ = packing.item.shape
         shared = packing.item[0, : packing.n_shared, 0] if n_packs else np.full(packing.n_shared, self.size)
         private = packing.item[:, packing.n_shared :]
-        self._factor = factor = FrontalFactor(self._pattern(shared[shared < self.size], private))
+        self._factor = factor = FrontalFactor(self._pattern(shared[shared < self.size], private), team)
+        self._packs_by_part = [slice(*packs) for packs in even_ranges(n_packs, factor.n_parts)]
         self.multiplications = factor.multiplications
 
         # Only the lower triangle of each S counts.
@@ -59,8 +62,14 @@ class Border:
         self._own = factor.positions(own.row + self.n_columns, own.col), own.data
         self._shared_at = factor.positions(shared[:, None], shared)
         self._shared_at[above[: packing.n_shared, : packing.n_shared]] = NOWHERE
-        self._private_at = factor.positions(private[:, :, None], packing.item[:, None])
-        self._private_at[:, above[packing.n_shared :]] = NOWHERE
+        self._private_at = np.empty((n_packs, width - packing.n_shared, width, packing.item.shape[2]), np.uint32)
+
+        def locate(_: int, part: int) -> None:
+            packs = self._packs_by_part[part]
+            self._private_at[packs] = factor.positions(private[packs, :, None], packing.item[packs, None], part)
+            self._private_at[packs, above[packing.n_shared :]] = NOWHERE
+
+        team.run(factor.n_parts, locate)
 
     def _pattern(self, shared: np.ndarray, private: np.ndarray) -> Pattern:
         """`private` has the items by pack, slot and lane."""
@@ -72,7 +81,9 @@ class Border:
         is_column = self._sign < 0
         first = is_column & ~meets_blocks & (self.n_entries <= _SHORT_COLUMN)
         last = ~is_column & ~meets_blocks & (abs(self.matrix) @ first == 0)
-        return Pattern(self.matrix, cliques, shared, first, last)
+        parts = even_ranges(n_packs, _PARTS if n_packs >= _FEWEST_PACKS_TO_SPLIT else 1)
+        block_part = np.repeat(np.arange(len(parts)), [(end - start) * n_lanes for start, end in parts])
+        return Pattern(self.matrix, cliques, shared, first, last, block_part)
 
     def factorise(self, h: np.ndarray, shared: np.ndarray, private: np.ndarray, pivot_floor: float) -> None:
         """Assemble and factor the matrix.
@@ -86,11 +97,10 @@ class Border:
         if not self.size:
             return
         factor = self._factor
-        factor.values.fill(0)
-        factor.values[factor.diagonal[: self.n_columns]] = -h
+        factor.assemble([(self._private_at[packs], private[packs]) for packs in self._packs_by_part])
+        factor.values[factor.diagonal[: self.n_columns]] -= h
         factor.add(*self._own)
         factor.add(self._shared_at, shared)
-        factor.add(self._private_at, private)
 
         diagonal = abs(factor.values[factor.diagonal]) + pivot_floor * (self._sign > 0)
         # A row with no diagonal of its own gets the one that eliminating the columns would give it.

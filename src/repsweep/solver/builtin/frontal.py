@@ -1,5 +1,8 @@
 """Factor the border as L D L', supernode by supernode, and its core as one dense matrix with pivoting."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -17,6 +20,7 @@ from repsweep.solver.builtin.lanes import (
     zero_pair,
 )
 from repsweep.solver.builtin.supernodes import Pattern, Supernodes, analyse
+from repsweep.solver.builtin.team import Team
 
 NOWHERE = np.iinfo(np.uint32).max
 """The position of an entry that is not stored."""
@@ -26,51 +30,89 @@ _OVERRUN = 2 * LANES
 """Vector loops may run this far past the end of a column. What they compute there is not used."""
 
 
+class _Workspace(NamedTuple):
+    """The working memory of one part."""
+
+    update: np.ndarray
+    weights: np.ndarray
+    relative: np.ndarray
+
+
 class FrontalFactor:
     """The factorisation of symmetric quasi-definite matrices of one pattern.
+
+    All parts add to the core, so each but the first has a copy of it, which is added to the core afterwards.
 
     Attributes:
         values: The lower triangle, to be filled before each `factorise`, which overwrites it with the factor.
         diagonal: The position in `values` of each node's diagonal.
         n_sparse: The number of nodes that are eliminated before the core.
+        n_parts: As many as the pattern asks for, or else 1.
         multiplications: The work of one factorisation.
     """
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, team: Team) -> None:
         self._order, self._layout = analyse(pattern)
-        size = len(self._order)
+        self._team = team
+        size, self.n_parts = len(self._order), len(self._layout.part_start) - 1
         self._rank = indices(np.append(np.argsort(self._order), NOWHERE))
         self.n_sparse = int(self._layout.column_start[-2])
-        self.values = np.zeros(int(self._layout.value_start[-1]) + _OVERRUN)
+        self._core_start, n_core = int(self._layout.value_start[-2]), size - self.n_sparse
+        self.values = np.zeros(self._core_start + self.n_parts * n_core**2 + _OVERRUN)
+        self._cores = self.values[self._core_start : -_OVERRUN].reshape(self.n_parts, n_core, n_core)
         self.diagonal = self.positions(np.arange(size), np.arange(size))
         width, height = (np.diff(start).astype(float) for start in (self._layout.column_start, self._layout.row_start))
         self.multiplications = float((height**3 - (height - width) ** 3).sum() / 6)
         tallest = int(height.max())
         self._pivots = np.zeros(self.n_sparse)
-        self._update, self._weights = np.zeros((_STRIP, tallest + _OVERRUN)), np.zeros(_STRIP * tallest)
-        self._relative = np.zeros(tallest, np.uint32)
+        self._workspaces = [
+            _Workspace(np.zeros((_STRIP, tallest + _OVERRUN)), np.zeros(_STRIP * tallest), np.zeros(tallest, np.uint32))
+            for _ in range(self.n_parts)
+        ]
 
-    def positions(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """Return where the entries between nodes a and b lie in `values`. One past the last node gives NOWHERE."""
+    def positions(self, a: np.ndarray, b: np.ndarray, part: int = 0) -> np.ndarray:
+        """Return where the entries between nodes a and b lie in `values`. One past the last node gives NOWHERE.
+
+        Args:
+            part: The part whose copy of the core is meant.
+        """
         a, b = (indices(ranks) for ranks in np.broadcast_arrays(self._rank[a], self._rank[b]))
         found = np.empty(a.shape, np.uint32)
-        _locate(self._layout, a.ravel(), b.ravel(), found.ravel())
+        _locate(self._layout, a.ravel(), b.ravel(), part * self._cores[0].size, found.ravel())
         return found
+
+    def assemble(self, by_part: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
+        """Start a new matrix from the positions and entries of each part."""
+        value_start = self._layout.value_start[self._layout.part_start]
+
+        def assemble_part(_: int, part: int) -> None:
+            self.values[value_start[part] : value_start[part + 1]] = self._cores[part] = 0
+            self.add(*by_part[part])
+
+        self._team.run(self.n_parts, assemble_part)
+        self._collect_cores()
 
     def add(self, positions: np.ndarray, entries: np.ndarray) -> None:
         """Add entries to the matrix."""
         _add(self.values, positions.ravel(), entries.ravel())
 
+    def _collect_cores(self) -> None:
+        for copy in self._cores[1:]:
+            self._cores[0] += copy
+            copy.fill(0)
+
     def factorise(self, scale: np.ndarray) -> None:
         """Factor the matrix. `scale` has a factor for each node that brings its diagonal near 1, for the pivoting."""
         self._pivots[:] = self.values[self.diagonal[self._order[: self.n_sparse]]]
-        _eliminate(self._layout, self.values, self._pivots, self._update, self._weights, self._relative)
+        common = self._layout, self.values, self._pivots
+        self._team.run(self.n_parts, lambda _, part: _eliminate(part, *common, *self._workspaces[part]))
+        self._collect_cores()
+
         self._core_scale = scale[self._order[self.n_sparse :]]
-        size = len(self._core_scale)
-        core = self.values[self._layout.value_start[-2] : self._layout.value_start[-1]].reshape(size, size)
+        core = self._cores[0]
         core *= self._core_scale
         core *= self._core_scale[:, None]
-        factors, pivots, singular = lapack.dsytrf(core.T, lower=True, lwork=64 * size, overwrite_a=True)
+        factors, pivots, singular = lapack.dsytrf(core.T, lower=True, lwork=64 * len(core), overwrite_a=True)
         if singular:
             # A row that repeats others has cancelled exactly. Any pivot will do, as its right-hand side cancels too.
             vanished = np.flatnonzero((factors.diagonal() == 0) & (pivots > 0))
@@ -79,11 +121,14 @@ class FrontalFactor:
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         """Solve with the matrix that was factored last."""
-        x = rhs[self._order]
-        _forward(self._layout, self.values, self._pivots, x, self._update[0])
-        core = x[self.n_sparse :]
-        core[:] = self._core_scale * lapack.dsytrs(*self._core, self._core_scale * core, lower=True)[0]
-        _backward(self._layout, self.values, x, self._update[0])
+        n_core, work = len(self._core_scale), [workspace.update[0] for workspace in self._workspaces]
+        x = np.zeros(self.n_sparse + self.n_parts * n_core)
+        x[: len(rhs)] = rhs[self._order]
+        common = self._layout, self.values
+        self._team.run(self.n_parts, lambda _, part: _forward(part, *common, self._pivots, x, work[part]))
+        cores = x[self.n_sparse :].reshape(self.n_parts, n_core)
+        cores[0] = self._core_scale * lapack.dsytrs(*self._core, self._core_scale * cores.sum(axis=0), lower=True)[0]
+        self._team.run(self.n_parts, lambda _, part: _backward(part, *common, x, work[part]))
         return x[self._rank[:-1]]
 
 
@@ -96,9 +141,9 @@ def _shape(layout: Supernodes, node: int | np.int64) -> tuple[np.int64, np.int64
 
 
 @kernel
-def _locate(layout: Supernodes, a: np.ndarray, b: np.ndarray, found: np.ndarray) -> None:
+def _locate(layout: Supernodes, a: np.ndarray, b: np.ndarray, core_shift: int, found: np.ndarray) -> None:
     """Find the position of each entry (a, b) of the lower triangle, by bisection among its supernode's rows."""
-    rows = plain(layout.rows)
+    rows, core_first = plain(layout.rows), layout.column_start[-2]
     for e in range(len(found)):
         column, row = min(a[e], b[e]), max(a[e], b[e])
         if row == NOWHERE:
@@ -114,7 +159,7 @@ def _locate(layout: Supernodes, a: np.ndarray, b: np.ndarray, found: np.ndarray)
                 low = middle + 1
             else:
                 high = middle
-        found[e] = values + (np.int64(column) - first) * height + low
+        found[e] = values + (np.int64(column) - first) * height + low + (core_shift if column >= core_first else 0)
 
 
 @kernel
@@ -165,6 +210,7 @@ def _subtract(target: Pointer, to: np.int64, source: Pointer, at: np.int64, coun
 
 @kernel
 def _eliminate(
+    part: int,
     layout: Supernodes,
     values: np.ndarray,
     pivots: np.ndarray,
@@ -172,13 +218,14 @@ def _eliminate(
     weights: np.ndarray,
     relative: np.ndarray,
 ) -> None:
-    """Factor each supernode but the core as [L₁; L₂] D L₁', and subtract L₂ D L₂' from the later ones.
+    """Factor each supernode of a part as [L₁; L₂] D L₁', and subtract L₂ D L₂' from the later ones.
 
     `pivots` comes with the diagonal of the matrix, and leaves with D.
     """
     factor, rows, out, place = plain(values), plain(layout.rows), plain(update), plain(relative)
     stride, core = update.shape[1], len(layout.column_start) - 2
-    for node in range(core):
+    core_shift = part * _shape(layout, core)[1] ** 2
+    for node in range(np.int64(layout.part_start[part]), np.int64(layout.part_start[part + 1])):
         first, width, height, start, at = _shape(layout, node)
         d = plain(pivots[first:])
         for top in range(0, width, _STRIP):
@@ -205,6 +252,8 @@ def _eliminate(
                     # Find this supernode's remaining rows among those of the later one.
                     later = np.int64(layout.owner[column])
                     later_first, _, later_height, later_start, later_at = _shape(layout, later)
+                    if later == core:
+                        later_at += core_shift
                     k = column - later_first
                     for i in range(j, height):
                         if later == core:
@@ -221,25 +270,31 @@ def _eliminate(
 
 
 @kernel
-def _forward(layout: Supernodes, values: np.ndarray, pivots: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
-    """x ← L⁻¹x, and the part before the core also ← D⁻¹x."""
+def _forward(
+    part: int, layout: Supernodes, values: np.ndarray, pivots: np.ndarray, x: np.ndarray, work: np.ndarray
+) -> None:
+    """x ← D⁻¹L⁻¹x, for the columns of one part. What that takes from the core goes to the part's own copy of it."""
     factor, rows, local = plain(values), plain(layout.rows), plain(work)
-    for node in range(len(layout.column_start) - 2):
+    core_first, n_core = _shape(layout, len(layout.column_start) - 2)[:2]
+    for node in range(np.int64(layout.part_start[part]), np.int64(layout.part_start[part + 1])):
         first, width, height, start, at = _shape(layout, node)
         for i in range(height):
-            local[i] = x[rows[start + i]]
+            local[i] = x[rows[start + i]] if i < width else 0.0
         for j in range(width):
             _subtract(local, np.int64(j + 1), factor, at + j * height + j + 1, height - j - 1, local[j])
             local[j] /= pivots[first + j]
-        for i in range(height):
-            x[rows[start + i]] = local[i]
+        for i in range(width):
+            x[first + i] = local[i]
+        for i in range(width, height):
+            row = np.int64(rows[start + i])
+            x[row + part * n_core if row >= core_first else row] += local[i]
 
 
 @kernel
-def _backward(layout: Supernodes, values: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
-    """x ← L'⁻¹x."""
+def _backward(part: int, layout: Supernodes, values: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
+    """x ← L'⁻¹x, for the columns of one part."""
     factor, rows, local = plain(values), plain(layout.rows), plain(work)
-    for node in range(len(layout.column_start) - 3, -1, -1):
+    for node in range(np.int64(layout.part_start[part + 1]) - 1, np.int64(layout.part_start[part]) - 1, -1):
         first, width, height, start, at = _shape(layout, node)
         for i in range(height):
             local[i] = x[rows[start + i]]

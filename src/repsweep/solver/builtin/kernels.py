@@ -171,7 +171,7 @@ def _solve_in_place(f: Factor, n_rows: int, k: Vec, y: Vec) -> None:
 
 @kernel
 def advance(first: int, last: int, pairs: Point, step: Direction, move: Move) -> None:
-    """v += primal·dv and s += dual·ds, except for the values that are held back."""
+    """v += primal·dv, s += dual·ds and y += dual·dy, except for the values that are held back."""
     for pack in range(first, last):
         v, s = lanes(pairs.v[pack]), lanes(pairs.s[pack])
         dv, change = lanes(step.dv[pack]), lanes(step.change[pack])
@@ -179,6 +179,9 @@ def advance(first: int, last: int, pairs: Point, step: Direction, move: Move) ->
             ds = (change[j] - s[j] * dv[j]) / v[j]
             s[j] = _held_back(move, s[j], s[j] + move.dual * ds)
             v[j] = _held_back(move, v[j], v[j] + move.primal * dv[j])
+        y, dy = plain(pairs.y[pack]), plain(step.dy[pack])
+        for i in range(pairs.y[pack].size):
+            y[i] += move.dual * dy[i]
 
 
 @kernel

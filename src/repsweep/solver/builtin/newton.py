@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +11,11 @@ from repsweep.solver.builtin.border import Border
 from repsweep.solver.builtin.kernels import CHUNK, N_SUMS, REFINE, Aim, Direction, Move, Point, Regularisation, Residual
 from repsweep.solver.builtin.lanes import LANES, zeros
 from repsweep.solver.builtin.packing import Packing
+from repsweep.solver.builtin.team import MOST_THREADS, Team, even_ranges
 
 _START = 3.0
 """Right-hand sides and costs are scaled to about 1, and the iteration starts somewhat above."""
-_PACKS_PER_GROUP, _MOST_GROUPS = 5, 16
+_PACKS_PER_GROUP = 5
 _CAPACITY_WEIGHT = 0.05
 """A border column faces many rows, so its product aims at μ times this share of their number."""
 
@@ -78,8 +77,8 @@ class Newton:
         has_held_back: Whether any step since the start may have held values back.
     """
 
-    def __init__(self, packing: Packing, border: Border) -> None:
-        self._packing, self._border = packing, border
+    def __init__(self, packing: Packing, border: Border, team: Team) -> None:
+        self._packing, self._border, self._team = packing, border, team
         a = packing.matrix
         self._n_border_pairs = border.n_columns + len(border.bounded)
         self._point, self._border_point = Point(*self._for_blocks()), Point(*self._for_border())
@@ -99,13 +98,11 @@ class Newton:
         self._weights[: self._n_border_pairs] = np.concatenate([weight, weight[border.bounded]])
         self._total_weight = self._point.v.size + self._weights[: self._n_border_pairs].sum()
         # Sums are formed group by group, so that no digit depends on the number of threads.
-        n_groups = min(max(packing.n_packs // _PACKS_PER_GROUP, 1), _MOST_GROUPS)
-        self._groups = list(pairwise(np.linspace(0, packing.n_packs, n_groups + 1).astype(int).tolist()))
+        n_groups = min(max(packing.n_packs // _PACKS_PER_GROUP, 1), MOST_THREADS)
+        self._groups = even_ranges(packing.n_packs, n_groups)
         self._shared = np.zeros((n_groups, packing.n_shared, packing.n_shared))
-        self._scratch: list[tuple[np.ndarray, ...]] = []
-        self._pool = ThreadPoolExecutor(_MOST_GROUPS)
+        self._scratch = [(zeros(self._tiles.size), zeros(a.n_rows))]
         self._refinement_memory: tuple[Point, Residual] | None = None
-        self.use_threads(1)
 
     @property
     def directions_per_factorisation(self) -> float:
@@ -133,28 +130,15 @@ class Newton:
         flat = pairs.reshape(-1)
         return flat[: self._border.n_columns], flat[self._border.n_columns : self._n_border_pairs]
 
-    def use_threads(self, threads: int) -> None:
-        """Share the packs among this many threads."""
-        self._threads = max(min(threads, len(self._groups)), 1)
-        while len(self._scratch) < self._threads:
-            self._scratch.append((zeros(self._tiles.size), zeros(self._packing.matrix.n_rows)))
-
     def _for_each_group(self, work: Callable[[int, int], None]) -> None:
-        """Call `work(thread, group)` for every group. Each thread takes the next one that is free."""
-        groups = iter(range(len(self._groups)))
-
-        def take(thread: int) -> None:
-            for group in groups:
-                work(thread, group)
-
-        others = [self._pool.submit(take, thread) for thread in range(1, self._threads)]
-        take(0)
-        for other in others:
-            other.result()
+        """Call `work(thread, group)` for every group of packs."""
+        while len(self._scratch) < min(self._team.size, len(self._groups)):
+            self._scratch.append((zeros(self._tiles.size), zeros(self._packing.matrix.n_rows)))
+        self._team.run(len(self._groups), work)
 
     def _for_all_packs(self, kernel: Callable[..., None], arguments: Callable[[int], tuple[object, ...]]) -> None:
         """Run a kernel over all packs. `arguments` gives a thread's own."""
-        if self._threads == 1:
+        if self._team.size == 1:
             kernel(0, self._packing.n_packs, *arguments(0))
         else:
             self._for_each_group(lambda thread, group: kernel(*self._groups[group], *arguments(thread)))
@@ -317,8 +301,6 @@ class Newton:
     def _move(self, point: Point, border_point: Point, step: Step, move: Move) -> None:
         self._for_all_packs(kernels.advance, lambda _: (point, step.blocks, move))
         kernels.advance(0, 1, border_point, step.border, Move(move.primal, move.dual))
-        point.y[:] += move.dual * step.blocks.dy
-        border_point.y[:] += move.dual * step.border.dy
 
     def refined(self, step: Step) -> Step:
         """Return the step after one iterative refinement: plus the solution for what it leaves of the residuals."""

@@ -16,6 +16,7 @@ from repsweep.solver.builtin.newton import Newton, Progress
 from repsweep.solver.builtin.packing import Packing
 from repsweep.solver.builtin.presolve import Presolved
 from repsweep.solver.builtin.standard_form import StandardForm
+from repsweep.solver.builtin.team import Team
 from repsweep.solver.check import Checker
 from repsweep.solver.problem import TOLERANCE, Answer, Constraints, SolverUnavailable, Threads
 from repsweep.status import Status
@@ -47,7 +48,7 @@ class Optimiser:
 
     def __init__(self, lp: Constraints) -> None:
         start = time.monotonic()
-        self._lp = lp
+        self._lp, self._team = lp, Team()
         self.presolved = Presolved(lp)
         logger.info("Presolve took %.2f s and left %s", time.monotonic() - start, self.presolved.constraints)
 
@@ -89,7 +90,7 @@ class Optimiser:
         """The working memory, and the plans of the factorisations."""
         blocks, packing = self.layout
         start = time.monotonic()
-        newton = Newton(packing, Border(self.form, blocks, packing))
+        newton = Newton(packing, Border(self.form, blocks, packing, self._team), self._team)
         logger.info("Planning the factorisation took %.2f s", time.monotonic() - start)
         return newton
 
@@ -118,10 +119,10 @@ class Optimiser:
     def _iterate_from_start(
         self, cost: np.ndarray, deadline: float, threads: Threads, rough_gap: float, long_steps_until: float
     ) -> Answer:
+        self._team.size = threads()
         scaled = self.form.cost(self.presolved.cost(cost))
         unit = float(abs(scaled).mean()) or 1.0
         self.newton.start(scaled / unit, self.form.room)
-        self.newton.use_threads(threads())
         start = time.monotonic()
         with np.errstate(all="ignore"):
             answer = self._follow(iterate(self.newton, long_steps_until), cost, unit, deadline, threads, rough_gap)
@@ -142,7 +143,7 @@ class Optimiser:
         for count, progress in enumerate(iterates):
             if time.monotonic() > deadline:
                 return Answer(Status.TIME_LIMIT, iterations=count)
-            self.newton.use_threads(threads())
+            self._team.size = threads()
             if logger.isEnabledFor(logging.DEBUG):
                 self._log(count, progress, cost)
             history.record(progress)

@@ -2,7 +2,8 @@
 
 Storage that carries through the year makes the border a chain of dense pieces, one for each cut. So the factor is kept
 as *supernodes*: runs of columns that have the same rows, each a dense matrix in Fortran order. The last supernode is
-the *core*, in which everything meets.
+the *core*, in which everything meets. With a few of the cuts in the core too, the chain falls into *parts* that threads
+can work on side by side.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from repsweep.solver.builtin.compiling import kernel
 from repsweep.solver.builtin.lanes import indices
@@ -19,6 +21,8 @@ _MULTIPLICATION_SECONDS = 5e-11
 _SCATTER_SECONDS, _SOLVE_SECONDS = 1e-9, 2e-9
 """For each entry of a supernode's update to later ones, and for each stored entry in an iteration's solves."""
 _SUPERNODE_SECONDS = 2e-7
+_MOST_BETWEEN_PARTS = 0.02
+"""The share of the nodes that may go to the core so that the rest falls into parts."""
 
 
 class Supernodes(NamedTuple):
@@ -29,6 +33,7 @@ class Supernodes(NamedTuple):
     value_start: np.ndarray  # likewise: its range in the stored values
     rows: np.ndarray  # rising, and so beginning with the supernode's own columns
     owner: np.ndarray  # by column: its supernode
+    part_start: np.ndarray  # by part, and one more: its first supernode
 
 
 class Pattern(NamedTuple):
@@ -42,6 +47,7 @@ class Pattern(NamedTuple):
         shared: The nodes that every block meets.
         first: A mask of the nodes to eliminate first: columns whose own diagonal is all they have.
         last: A mask of the nodes for the core, which is pivoted: rows that would never get a diagonal.
+        block_part: The part that each block is to belong to, if the matrix can be split so.
     """
 
     entries: sparse.csr_array
@@ -49,13 +55,14 @@ class Pattern(NamedTuple):
     shared: np.ndarray
     first: np.ndarray
     last: np.ndarray
+    block_part: np.ndarray
 
 
 def analyse(pattern: Pattern) -> tuple[np.ndarray, Supernodes]:
     """Return the nodes in the order of elimination, and the layout of the factor."""
     size = len(pattern.first)
     if size <= _LARGEST_ALL_DENSE:
-        return np.arange(size), _layout(np.array([0, size]), sparse.csr_array((1, size), dtype=bool))
+        return np.arange(size), _layout(np.array([0, size]), sparse.csr_array((1, size), dtype=bool), np.zeros(2))
 
     # All the work is done on groups of nodes with the same neighbours, such as the rows of one cut.
     group = _groups(pattern)
@@ -67,7 +74,10 @@ def analyse(pattern: Pattern) -> tuple[np.ndarray, Supernodes]:
     graph = (cliques.T @ cliques + members.T @ abs(pattern.entries) @ members).tocsr()
     last = members.T @ pattern.last > 0
     last[0] |= bool(pattern.shared.size)
+    part, last = _parts(graph, cliques, pattern.block_part, last, np.bincount(group))
     group_order = _minimum_degree(graph, (members.T @ pattern.first > 0) & ~last, last)
+    n_parts = part.max() + 1
+    group_order = group_order[np.argsort(np.where(last, n_parts, part)[group_order], kind="stable")]
     lower = sparse.tril(graph[group_order][:, group_order], format="csr")
     width = np.bincount(group)[group_order]
 
@@ -80,7 +90,8 @@ def analyse(pattern: Pattern) -> tuple[np.ndarray, Supernodes]:
     offsets = np.append(0, np.cumsum(width))
     nodes_of_group = sparse.csr_array((np.ones(size, bool), np.arange(size), offsets))
     rows_below = sparse.vstack([fill[first_groups[1:] - 1] @ nodes_of_group, sparse.csr_array((1, size), dtype=bool)])
-    return order, _layout(np.append(offsets[first_groups], size), rows_below.tocsr())
+    part_start = np.searchsorted(part[group_order[first_groups[:-1]]], np.arange(n_parts + 1))
+    return order, _layout(np.append(offsets[first_groups], size), rows_below.tocsr(), part_start)
 
 
 def warm_up() -> None:
@@ -100,6 +111,30 @@ def _groups(pattern: Pattern) -> np.ndarray:
     fingerprint[alone] = -1 - np.flatnonzero(alone)
     fingerprint[pattern.shared] = -np.inf
     return np.unique(fingerprint, return_inverse=True)[1]
+
+
+def _parts(
+    graph: sparse.csr_array, cliques: sparse.csr_array, block_part: np.ndarray, last: np.ndarray, width: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each group's part, and `last` with the groups that lie between parts. If that fails, all are in part 0."""
+    one_part = np.zeros(len(last), int), last
+    n_parts = block_part.max(initial=0) + 1
+    if n_parts == 1:
+        return one_part
+    meets = cliques.T @ np.eye(n_parts)[block_part] > 0
+    between = (meets.sum(axis=1) > 1) & ~last
+    rest = np.flatnonzero(~last & ~between)
+    if width[between].sum() > _MOST_BETWEEN_PARTS * width.sum() or not meets[rest].any(axis=0).all():
+        return one_part
+
+    n_pieces, piece = connected_components(graph[rest][:, rest], directed=False)
+    piece_meets = np.zeros((n_pieces, n_parts), bool)
+    np.logical_or.at(piece_meets, piece, meets[rest])
+    if (piece_meets.sum(axis=1) > 1).any():
+        return one_part
+    part = np.zeros(len(last), int)
+    part[rest] = piece_meets.argmax(axis=1)[piece]
+    return part, last | between
 
 
 def _minimum_degree(graph: sparse.csr_array, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -192,15 +227,16 @@ def _merge_children(
     return count
 
 
-def _layout(column_start: np.ndarray, rows_below: sparse.csr_array) -> Supernodes:
+def _layout(column_start: np.ndarray, rows_below: sparse.csr_array, part_start: np.ndarray) -> Supernodes:
     size, width = column_start[-1], np.diff(column_start)
     rows = sparse.csr_array((np.ones(size, bool), np.arange(size), column_start), rows_below.shape) + rows_below
     rows.sort_indices()
     value_start = np.append(0, np.cumsum(width * np.diff(rows.indptr)))
-    if value_start[-1] >= np.iinfo(np.uint32).max:
+    copies_of_core = (len(part_start) - 2) * width[-1] ** 2
+    if value_start[-1] + copies_of_core >= np.iinfo(np.uint32).max:
         raise MemoryError("The factor of the border would take over 32 GB.")
     owner = np.repeat(np.arange(len(width)), width)
-    return Supernodes(*map(indices, (column_start, rows.indptr, value_start, rows.indices, owner)))
+    return Supernodes(*map(indices, (column_start, rows.indptr, value_start, rows.indices, owner, part_start)))
 
 
 @kernel
