@@ -31,6 +31,7 @@ class Border:
         matrix: [0 F'; F 0], with F the entries of border columns in border rows.
         n_entries: For each item, how many entries and variable bounds it has in the whole problem.
         multiplications: The work of one factorisation.
+        factor_entries: How many numbers it stores.
     """
 
     def __init__(self, form: StandardForm, blocks: Blocks, packing: Packing, team: Team) -> None:
@@ -46,7 +47,7 @@ class Border:
         self.matrix = lower + lower.T
         self._squares = self.matrix.power(2)
         self._sign = np.where(np.arange(self.size) < self.n_columns, -1.0, 1.0)
-        self.multiplications = 0.0
+        self.multiplications, self.factor_entries = 0.0, 0
         if not self.size:
             return
 
@@ -55,7 +56,7 @@ class Border:
         private = packing.item[:, packing.n_shared :]
         self._factor = factor = FrontalFactor(self._pattern(shared[shared < self.size], private), team)
         self._packs_by_part = [slice(*packs) for packs in even_ranges(n_packs, factor.n_parts)]
-        self.multiplications = factor.multiplications
+        self.multiplications, self.factor_entries = factor.multiplications, factor.values.size
 
         # Only the lower triangle of each S counts.
         above = np.arange(width)[:, None] < np.arange(width)

@@ -21,6 +21,6 @@ def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return values, np.searchsorted(values, keys)
     used = np.zeros(limit, bool)
     used[keys] = True
-    values, place = np.flatnonzero(used), np.empty(limit, int)
+    values, place = np.flatnonzero(used), np.empty(limit, np.int32)
     place[values] = np.arange(len(values))
-    return values, place[keys]
+    return values, place[keys].astype(int)

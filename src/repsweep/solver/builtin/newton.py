@@ -108,7 +108,9 @@ class Newton:
     def directions_per_factorisation(self) -> float:
         """About how many directions can be found in the time that one factorisation takes."""
         multiplications = self._packing.multiplications + self._border.multiplications
-        return 1 + multiplications / (150 * (self._point.v.size + self._border_point.v.size) + 1)
+        # A direction is bound by memory traffic. These are the multiplications that take as long.
+        direction = 150 * (self._point.v.size + self._border_point.v.size) + 15 * self._border.factor_entries
+        return 1 + multiplications / (direction + 1)
 
     @property
     def n_chunks(self) -> int:

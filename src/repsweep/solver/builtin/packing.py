@@ -146,7 +146,8 @@ class Packing:
 def _flat(place: tuple[np.ndarray, np.ndarray], count: int) -> np.ndarray:
     """Return the positions, by block and slot, in a flattened array of shape (packs, count, LANES)."""
     block, slot = place
-    return (block // LANES * count + slot) * LANES + block % LANES
+    # That is (pack · count + slot) · LANES + lane, without the slow remainder.
+    return (block // LANES * (count - 1) + slot) * LANES + block
 
 
 def _pool(*arrays: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
