@@ -57,6 +57,16 @@ def test_a_wrong_first_guess_is_corrected_by_pricing(screened, caplog, monkeypat
     assert GAVE_UP not in caplog.text
 
 
+def test_a_first_guess_that_cannot_meet_the_peaks_is_mended(screened, caplog, monkeypatch):
+    """The first look is at one mean step, in which wind and sun need no backup."""
+    lp, cost = network_lp(2, n_steps=96, n_buses=3)
+    monkeypatch.setattr(screening, "_COARSENING", 96)
+    whole = Solver(lp, "builtin").solve(cost)
+    assert screened(lp).solve(cost).objective == pytest.approx(whole.objective, rel=1e-7)
+    assert "infeasible with those fixed" in caplog.text
+    assert GAVE_UP not in caplog.text
+
+
 def test_an_answer_does_not_depend_on_earlier_solves(screened):
     lp, cost = network_lp(0, n_steps=96)
     used = screened(lp)

@@ -95,7 +95,7 @@ class Optimiser:
         return newton
 
     def solve(self, cost: np.ndarray, deadline: float, threads: Threads, rough_gap: float = 0.0) -> Answer:
-        """Minimise cost · x.
+        """Minimise cost · x. Where the iteration proves that there is no feasible x, y is its Farkas certificate.
 
         Args:
             rough_gap: If given, stop at this relative error, and return the iterate unchecked.
@@ -163,7 +163,7 @@ class Optimiser:
             elif progress.bound > _DIVERGED * (1 + abs(progress.objective)):
                 certificate = self._original_point(np.zeros_like(cost), unit)[1]
                 if self.checker.proves_infeasible(certificate):
-                    return Answer(Status.INFEASIBLE, iterations=count)
+                    return Answer(Status.INFEASIBLE, y=certificate, iterations=count)
         if history.best_error <= GOOD_ENOUGH:
             return Answer(Status.OPTIMAL, *history.best, count)
         error = history.best_error if np.isfinite(history.best_error) else history.least_scaled_error

@@ -5,6 +5,7 @@ In a wide network most sites are not built, or are built in full. Each still cos
 1. A rough solve on coarser steps says which capacities lie at a bound.
 2. They are fixed, and the much smaller problem is solved.
 3. *Pricing*: a fixed capacity whose reduced cost does not hold it at its bound is freed, and step 2 is repeated.
+   If step 2 is infeasible, its Farkas certificate says which to free.
 
 The last round's duals are optimal for the whole problem. Each fixed capacity has a reduced cost that is not 0, so it
 lies at its bound in every optimum, and the optimal face is that of the whole problem.
@@ -35,9 +36,9 @@ _NEGLIGIBLE_INVESTMENT = 50 * _COARSE_GAP
 _LEAST_MARGIN, _CLEAR_MARGIN = 1e-6, 0.2
 """Reduced costs as shares of the cost. The answer stands if each fixed capacity has the least margin. If it does not
 stand, those without a clear margin are freed too, which saves rounds."""
-_MOST_ROUNDS = 6
-_MOST_STORES_FREED = 0.1
-"""The share of all stores that the first round may free. It doubles with each round."""
+_MOST_ROUNDS = 7
+_MOST_FREED = 0.1
+"""The share of the stores, and of the other capacities, that the first round may free. It doubles with each round."""
 _FEWEST_FIXED = 0.3
 """A share of the capacities. With fewer fixed, a round takes almost as long as the whole problem."""
 
@@ -81,6 +82,15 @@ class Screening:
             iterations += answer.iterations
             if answer.y is None:
                 break
+            if answer.status == Status.INFEASIBLE:
+                logger.info("The problem is infeasible with those fixed")
+                # Coarse steps hide peaks. The certificate says how much each capacity would relieve the shortfall.
+                relief = side * (lp.matrix.T @ answer.y)[capacities] / np.where(candidate, unit_cost, 1)
+                helpful = fixed & (relief > 0) & (np.bincount(group)[group] == 1)
+                if not helpful.any():
+                    break
+                fixed &= ~_to_free(np.where(helpful, -relief, np.inf), group, round_number)
+                continue
             margin = side * (cost - lp.matrix.T @ answer.y)[capacities] / np.where(candidate, unit_cost, 1)
             if (margin[fixed] > _LEAST_MARGIN).all():
                 return replace(answer, iterations=iterations)
@@ -105,16 +115,17 @@ class Screening:
 def _to_free(margin: np.ndarray, group: np.ndarray, round_number: int) -> np.ndarray:
     """Return a mask of the capacities to free for the next round, given the margins of those that are fixed.
 
-    Stores are dear to solve with, and where one would pay, so would each of its neighbours, until a few are built. So
-    only the best are freed. Their duals lie amid all that prove them unprofitable, so only a margin's sign counts.
+    Where one capacity would pay, so would each of its neighbours, until a few are built. So only the best are freed.
+    A store's duals lie amid all that prove it unprofitable, so only the sign of its margin counts.
     """
     is_store = np.bincount(group) > 1
     worst = np.full(len(is_store), np.inf)
     np.minimum.at(worst, group, margin)
-    stores = np.flatnonzero(is_store & ~(worst > _LEAST_MARGIN))
-    most = math.ceil(_MOST_STORES_FREED * 2**round_number * is_store.sum())
-    freed = ~is_store & ~(worst > _CLEAR_MARGIN)
-    freed[stores[np.argsort(worst[stores], kind="stable")[:most]]] = True
+    freed = np.zeros(len(is_store), bool)
+    for alike, safe_margin in ((is_store, _LEAST_MARGIN), (~is_store, _CLEAR_MARGIN)):
+        doubtful = np.flatnonzero(alike & ~(worst > safe_margin))
+        most = math.ceil(_MOST_FREED * 2**round_number * alike.sum())
+        freed[doubtful[np.argsort(worst[doubtful], kind="stable")[:most]]] = True
     return freed[group]
 
 
@@ -172,7 +183,7 @@ def _priced(
     )
     logger.info("Pricing %d stores that are not built", len(parts))
     answer = Optimiser(stores).solve((cost - lp.matrix.T @ y)[columns], deadline, threads, rough_gap=_PRICING_GAP)
-    if answer.y is None:
+    if answer.status != Status.OPTIMAL or answer.y is None:
         return None
     y[rows] = answer.y
     return y
