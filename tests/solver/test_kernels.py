@@ -19,7 +19,7 @@ from repsweep.solver.builtin.border import Border
 from repsweep.solver.builtin.frontal import FrontalFactor
 from repsweep.solver.builtin.lanes import LANES, lanes, panels, zeros
 from repsweep.solver.builtin.newton import Newton
-from repsweep.solver.builtin.ordering import eliminate
+from repsweep.solver.builtin.ordering import eliminate, order_graph
 from repsweep.solver.builtin.packing import Factor, Packing
 from repsweep.solver.builtin.presolve import Presolved
 from repsweep.solver.builtin.standard_form import StandardForm
@@ -126,7 +126,15 @@ def _factorise(f, tiles, k, scratch, shared, private):
 
 @pytest.mark.parametrize(
     ("per_cut", "chain_ends_at", "parts_asked", "parts_made"),
-    [(1, None, 1, 1), (3, None, 1, 1), (21, None, 1, 1), (1, None, 4, 4), (3, None, 3, 3), (21, None, 2, 1), (1, 9, 4, 1)],
+    [
+        (1, None, 1, 1),
+        (3, None, 1, 1),
+        (21, None, 1, 1),
+        (1, None, 4, 4),
+        (3, None, 3, 3),
+        (21, None, 2, 1),
+        (1, 9, 4, 1),
+    ],
 )
 def test_a_sparse_border_is_solved_as_numpy_solves_it(per_cut, chain_ends_at, parts_asked, parts_made):
     """A ring of cuts that blocks join to each other and to 19 shared nodes, and a chain of single entries."""
@@ -170,3 +178,27 @@ def test_the_ordering_reduces_the_fill_and_predicts_it(size):
 
     np.testing.assert_array_equal(fill.toarray()[order], true_fill(order))
     assert fill.nnz <= true_fill(np.arange(size)).sum()
+
+
+def test_a_shuffled_tree_is_ordered_without_fill():
+    rng, size = np.random.default_rng(0), 200
+    matrix, names = np.eye(size) * size, rng.permutation(size)
+    for node in range(1, size):
+        parent = rng.integers(node)
+        matrix[names[node], names[parent]] = matrix[names[parent], names[node]] = 1
+    order = order_graph(sparse.csr_array(matrix))
+    assert sorted(order) == list(range(size))
+    assert np.count_nonzero(np.linalg.cholesky(matrix[np.ix_(order, order)])) == 2 * size - 1
+
+
+def test_a_large_dense_border_is_pivoted_only_in_its_last_part():
+    rng, size = np.random.default_rng(0), 600
+    lower = np.tril(rng.normal(size=(size, size)), -1) + np.diag(np.where(np.arange(size) % 3, 90.0, -90.0))
+    nothing, no_blocks = np.zeros(size, bool), np.zeros(0, int)
+    everything = sparse.csr_array(np.ones((size, size)))
+    factor = FrontalFactor(Pattern(everything, everything[:0], no_blocks, nothing, nothing, no_blocks), Team())
+    assert factor.n_sparse > 100
+    entries, rhs = np.nonzero(lower), rng.normal(size=size)
+    factor.add(factor.positions(*entries), lower[entries])
+    factor.factorise(scale=np.ones(size))
+    assert factor.solve(rhs) == pytest.approx(np.linalg.solve(lower + np.tril(lower, -1).T, rhs))

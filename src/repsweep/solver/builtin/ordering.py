@@ -1,10 +1,11 @@
-"""Choose the order in which a block's rows are eliminated, and find where that fills in."""
+"""Choose orders of elimination that cause little fill: for a block's rows, and for the border."""
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spilu
 
 from repsweep.solver.builtin.compiling import kernel
-from repsweep.solver.builtin.lanes import count_bits
+from repsweep.solver.builtin.lanes import count_bits, indices
 
 
 def eliminate(pattern: sparse.csr_array, n_rows: int) -> tuple[np.ndarray, sparse.csr_array]:
@@ -35,6 +36,35 @@ def eliminate(pattern: sparse.csr_array, n_rows: int) -> tuple[np.ndarray, spars
     parent_rank = np.full(n_rows, n_rows)
     parent_rank[degree > 0] = np.minimum.reduceat(rank[members], fill.indptr[:-1][degree > 0])
     return _postorder(order.tolist(), np.append(order, -1)[parent_rank].tolist()), fill
+
+
+def order_graph(graph: sparse.csr_array) -> np.ndarray:
+    """Order all nodes of a large symmetric pattern by SuperLU's minimum degree, children just before their parents."""
+    n_nodes = graph.shape[0]
+    # SuperLU shows its order only after a factorisation, so it gets an incomplete one of the identity, in this pattern.
+    identity = sparse.csc_array(abs(graph) + sparse.eye_array(n_nodes))
+    identity.data[:] = 0
+    identity.setdiag(1)
+    factors = spilu(identity, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    order = np.argsort(factors.perm_c)
+
+    lower = sparse.tril(graph[order][:, order], k=-1, format="csr")
+    parent = np.full(n_nodes, -1)
+    _elimination_tree(indices(lower.indptr), indices(lower.indices), parent, np.full(n_nodes, -1))
+    return order[_postorder(list(range(n_nodes)), parent.tolist())]
+
+
+@kernel
+def _elimination_tree(start: np.ndarray, column: np.ndarray, parent: np.ndarray, ancestor: np.ndarray) -> None:
+    """Node i becomes the parent of the root of each earlier neighbour's tree. `ancestor` holds short cuts to roots."""
+    for i in range(len(parent)):
+        for e in range(start[i], start[i + 1]):
+            node = np.int64(column[e])
+            while 0 <= node < i:
+                above, ancestor[node] = ancestor[node], i
+                if above < 0:
+                    parent[node] = i
+                node = above
 
 
 @kernel

@@ -15,8 +15,11 @@ from scipy.sparse.csgraph import connected_components
 
 from repsweep.solver.builtin.compiling import kernel
 from repsweep.solver.builtin.lanes import indices
+from repsweep.solver.builtin.ordering import order_graph
 
 _LARGEST_ALL_DENSE = 400
+_SLICE = 64
+"""Columns."""
 _MULTIPLICATION_SECONDS = 5e-11
 _SCATTER_SECONDS, _SOLVE_SECONDS = 1e-9, 2e-9
 """For each entry of a supernode's update to later ones, and for each stored entry in an iteration's solves."""
@@ -89,9 +92,17 @@ def analyse(pattern: Pattern) -> tuple[np.ndarray, Supernodes]:
     order = np.lexsort((place, np.argsort(group_order)[group]))
     offsets = np.append(0, np.cumsum(width))
     nodes_of_group = sparse.csr_array((np.ones(size, bool), np.arange(size), offsets))
-    rows_below = sparse.vstack([fill[first_groups[1:] - 1] @ nodes_of_group, sparse.csr_array((1, size), dtype=bool)])
+    column_start, rows_below = offsets[first_groups], [fill[first_groups[1:] - 1] @ nodes_of_group]
     part_start = np.searchsorted(part[group_order[first_groups[:-1]]], np.arange(n_parts + 1))
-    return order, _layout(np.append(offsets[first_groups], size), rows_below.tocsr(), part_start)
+    if n_parts == 1:
+        # Pivoting is slow, so all that needs none leaves a large core, in dense slices.
+        n_pivoted = max(width[last[group_order]].sum(), _LARGEST_ALL_DENSE)
+        slice_ends = np.arange(column_start[-1] + _SLICE, size - n_pivoted + 1, _SLICE)
+        column_start = np.append(column_start, slice_ends)
+        rows_below.append(sparse.csr_array(np.arange(size) >= slice_ends[:, None]))
+        part_start[-1] += len(slice_ends)
+    rows_below.append(sparse.csr_array((1, size), dtype=bool))
+    return order, _layout(np.append(column_start, size), sparse.vstack(rows_below, format="csr"), part_start)
 
 
 def warm_up() -> None:
@@ -99,6 +110,7 @@ def warm_up() -> None:
     width = np.ones(2, int)
     below, parent, _ = _symbolic_factor(sparse.eye_array(2, format="csr"), width, most_sparse=1)
     _merged(width, below, parent)
+    order_graph(sparse.eye_array(2, format="csr"))
 
 
 def _groups(pattern: Pattern) -> np.ndarray:
@@ -138,18 +150,11 @@ def _parts(
 
 
 def _minimum_degree(graph: sparse.csr_array, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Order the nodes between the first and the last by QDLDL's approximate minimum degree."""
-    import qdldl
-
+    """Order the nodes between the first and the last by minimum degree."""
     middle = np.flatnonzero(~first & ~last)
     if middle.size:
         through_first = graph[middle][:, first]
-        joined = graph[middle][:, middle] + through_first @ through_first.T + sparse.eye_array(len(middle))
-        joined = sparse.triu(joined, format="csc")
-        # QDLDL shows its order only after a factorisation, so it gets the identity with this pattern.
-        joined.data[:] = 0
-        joined.setdiag(1)
-        middle = middle[qdldl.Solver(sparse.csc_matrix(joined), upper=True).factors()[2]]
+        middle = middle[order_graph(graph[middle][:, middle] + through_first @ through_first.T)]
     return np.concatenate([np.flatnonzero(first), middle, np.flatnonzero(last)[::-1]])
 
 
