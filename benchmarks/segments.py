@@ -32,6 +32,7 @@ FOR_EUROPE = [
     {"method": "segments", "n_segments": 2400, "prove": False},
     {"method": "segments", "n_segments": 600, "guide": "prices", "prove": False},
     {"method": "segments", "n_segments": 2400, "guide": "prices"},
+    {"method": "segments", "max_gap": 0.005, "guide": "prices"},
 ]
 
 
@@ -63,11 +64,14 @@ def errors(results: xr.Dataset) -> pd.DataFrame:
 
 
 def effort(results: xr.Dataset) -> pd.DataFrame:
-    """Return each timeline's solve times, in per cent of the benchmarks', and its widest proven gap."""
+    """Return each timeline's steps, its solve times in per cent of the benchmarks', and its widest proven gap."""
     hourly_seconds = float(results["solve_seconds"].sel(method="benchmark").sum())
     rows = []
     for timeline, selection in enumerate(results["timeline_selection"].to_numpy()):
-        row = {"solving": 100 * float(results["solve_seconds"][:, timeline].sum()) / hourly_seconds}
+        row = {
+            "steps": float(results["modelled_hours"][timeline]),  # All four models have hourly data.
+            "solving": 100 * float(results["solve_seconds"][:, timeline].sum()) / hourly_seconds,
+        }
         if selection >= 0:
             own = results.isel(selection=selection)
             choosing = own["probe_solve_seconds"].sum() + own["selection_solve_seconds"].sum()

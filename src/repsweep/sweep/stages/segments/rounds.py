@@ -22,6 +22,8 @@ _SHARE_OF_PRICES = 1.0
 store or a single site earns, and so shift the capacities."""
 _SHARE_OF_INPUTS = 0.01
 """The features add this share to the harm. They decide where no probe sees any, as another scenario might."""
+_LEAST_WEIGHT = 0.25
+"""A probe that its segments served well still counts this much, so that the next ones do too."""
 _MOST_FOR_EDGES = 0.25
 """Segments end at the edges of weekly and monthly sums, unless that takes more than this share of them."""
 _GAP_POWER = 1.5
@@ -38,7 +40,8 @@ class RoundInputs:
         number: Counted from 0.
         lengths: Of the segments that it tried.
         scores: Of its solved probes.
-        terms: The harm of merging, by the solved probes of the last few rounds. Empty unless prices guide.
+        terms: The harm of merging, by the solved probes of the last few rounds, each with its weight. Empty unless
+            prices guide.
         edges: The steps at which a weekly or monthly sum of its probes starts. Empty too unless prices guide.
     """
 
@@ -46,7 +49,7 @@ class RoundInputs:
     number: int
     lengths: np.ndarray
     scores: list[float]
-    terms: list[Terms]
+    terms: list[tuple[float, Terms]]
     edges: set[int]
 
 
@@ -69,14 +72,16 @@ class ChooseSegments(ConcludeRound[Segments, RoundInputs]):
         edges = {step for probe in probes for step in np.flatnonzero(results.array(probe, "probe_edge") == 1).tolist()}
         return RoundInputs(method, key.row, lengths, scores, terms, edges)
 
-    def _read_terms(self, key: CaseKey, results: StoredResults, n_steps: int) -> list[Terms]:
-        rounds = [key._replace(row=number) for number in range(key.row + 1)][-_REMEMBERED_ROUNDS:]
-        terms = [
-            Terms(results.array(probe, "probe_marginal")[:n_steps], results.array(probe, "probe_varying")[:n_steps])
-            for one in rounds
-            for probe in self.solved_probes(one, results)
-        ]
-        return [one for one in terms if np.isfinite(one).all()]  # A file that was lost reads as NaN.
+    def _read_terms(self, key: CaseKey, results: StoredResults, n_steps: int) -> list[tuple[float, Terms]]:
+        weighted = []
+        for number in range(key.row + 1)[-_REMEMBERED_ROUNDS:]:
+            probes = self.solved_probes(key._replace(row=number), results)
+            weights = _weights([results.number(probe, "probe_score") for probe in probes])
+            for probe, weight in zip(probes, weights, strict=True):
+                terms = Terms(*(results.array(probe, f"probe_{factor}")[:n_steps] for factor in Terms._fields))
+                if np.isfinite(terms).all():  # A file that was lost reads as NaN.
+                    weighted.append((weight, terms))
+        return weighted
 
     @staticmethod
     def solve(workspace: Workspace, inputs: RoundInputs) -> Results:
@@ -95,6 +100,18 @@ class ChooseSegments(ConcludeRound[Segments, RoundInputs]):
         return {LENGTHS: lengths, "selection_score": score, "selection_final": float(is_final)}
 
 
+def _weights(scores: list[float]) -> list[float]:
+    """Return how much each of a round's probes counts: the worse it was served, the more, as the worst case matters.
+
+    >>> _weights([0.0, 0.125, -0.25]), _weights([np.inf, 0.0]), _weights([0.0]), _weights([])
+    ([0.25, 1.0, 2.0], [2.0, 0.25], [1.0], [])
+    """
+    gaps = np.minimum(np.abs(scores), 1)
+    if not gaps.any():
+        return [1.0] * len(scores)
+    return np.maximum(gaps / gaps.mean(), _LEAST_WEIGHT).tolist()
+
+
 def _more_segments(count: int, excess: float) -> int:
     """Return how many segments to try after some whose gap was `excess` times too large.
 
@@ -106,10 +123,10 @@ def _more_segments(count: int, excess: float) -> int:
 
 def _merge(aggregator: Aggregator, inputs: RoundInputs, count: int) -> np.ndarray:
     """Return the lengths of `count` segments, by the harm that the probes have seen, or else by the features."""
-    if not any(map(_between_neighbours, inputs.terms)):
+    if not any(_between_neighbours(terms) for _, terms in inputs.terms):
         return aggregator.merge_order(inputs.method.weights).lengths(count)
-    # Probes count alike. Otherwise those with much sun would drown those whose small stores are the hardest to size.
-    harm = _joined([(1.0, terms) for terms in inputs.terms])
+    # Unscaled, the probes with much sun would drown those whose small stores are the hardest to size.
+    harm = _joined(inputs.terms)
     features = aggregator.features(inputs.method.weights)
     parts = [(1.0, harm), (_SHARE_OF_PRICES, _prices_alone(harm)), (_SHARE_OF_INPUTS, Terms(features, features))]
     edges = inputs.edges if len(inputs.edges) <= _MOST_FOR_EDGES * count else ()
