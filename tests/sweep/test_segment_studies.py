@@ -22,6 +22,7 @@ from repsweep.sweep.debug import Debugger
 from repsweep.sweep.planning.case_graph import CaseGraph
 from repsweep.sweep.planning.case_lookup import find_case
 from repsweep.sweep.planning.plan import make_plan
+from repsweep.sweep.stages.workspace import CaseFailed, Workspace
 
 
 def study(*aggregation, days=8):
@@ -58,8 +59,16 @@ def test_prices_keep_the_hours_that_size_the_system_and_inputs_do_not(tmp_path):
     assert costs["inputs"] < 8.8
 
 
-def test_a_probe_loses_load_at_twice_its_own_price_where_that_is_high(tmp_path):
+@pytest.mark.parametrize("rough_design_fails", [False, True])
+def test_a_probe_loses_load_at_twice_its_own_price_where_that_is_high(tmp_path, monkeypatch, rough_design_fails):
     """The first segments hide the peak of a spell, whose four hours pay for the plant: 25 € for a GW in each."""
+
+    def solve(workspace, problem, solve=Workspace.solve):
+        if rough_design_fails and problem.rough_gap and problem.added != "lost_load":
+            raise CaseFailed(Status.INFEASIBLE, "Too rough.")
+        return solve(workspace, problem)
+
+    monkeypatch.setattr(Workspace, "solve", solve)
     load = np.ones(96)
     load[40:44] = [8, 8, 9, 8]
     model = {"price": 100, "fuel": 0, "imports": 0}

@@ -7,6 +7,7 @@ import numpy as np
 from repsweep.aggregation.methods import Segments
 from repsweep.errors import InputError
 from repsweep.model.base import TimelineOptions
+from repsweep.status import Status
 from repsweep.store.layout import Variable
 from repsweep.sweep.case import CaseKey
 from repsweep.sweep.coordinates import unpadded
@@ -15,7 +16,7 @@ from repsweep.sweep.stages.probing.design import find_design, operate_design
 from repsweep.sweep.stages.probing.probe import Probe, check_has_duals
 from repsweep.sweep.stages.segments.bounds import prove_bounds
 from repsweep.sweep.stages.segments.harm import N_TERMS, harm_terms, window_edges
-from repsweep.sweep.stages.workspace import Workspace
+from repsweep.sweep.stages.workspace import CaseFailed, Workspace
 
 LENGTHS = "selection_lengths"
 """The array with the segments that each round passes on."""
@@ -82,8 +83,19 @@ class ProbeSegments(Probe[Segments, ProbeInputs]):
 
 
 def _operate(workspace: Workspace, inputs: ProbeInputs) -> dict[str, float | np.ndarray]:
+    """Return the harm of merging, and the probe's score, from its design's operation."""
+    try:
+        return _operate_within(workspace, inputs, _ROUGH_DESIGN)
+    except CaseFailed as failure:
+        if failure.status not in (Status.INFEASIBLE, Status.NUMERICAL):
+            raise
+    # A rough design can just miss a constraint that lost load does not relieve.
+    return _operate_within(workspace, inputs, 0.0)
+
+
+def _operate_within(workspace: Workspace, inputs: ProbeInputs, design_gap: float) -> dict[str, float | np.ndarray]:
     reduced = workspace.model_on(inputs.method.represent(workspace.aggregator, inputs.lengths))
-    design = find_design(workspace, reduced, rough_gap=_ROUGH_DESIGN)
+    design = find_design(workspace, reduced, rough_gap=design_gap)
     factors = np.maximum(_ABOVE_OWN_PRICE * design.highest_prices() / design.lost_load_price(), 1)
     operation = operate_design(workspace, design, inputs.found_on, np.repeat(factors, inputs.lengths), _ROUGH_OPERATION)
     lp, n_steps = operation.model.constraints, int(inputs.lengths.sum())
