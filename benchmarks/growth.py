@@ -47,7 +47,9 @@ def iteration_seconds(name: str, inputs: Inputs) -> float:
     solver = Optimiser(lp)
     cost = solver.form.cost(solver.presolved.cost(costs[0]))
     solver.newton.start(cost / abs(cost).mean(), solver.form.room)
-    return float(np.median(np.diff([time.monotonic() for _ in islice(iterate(solver.newton, long_steps_until=0), ITERATIONS)])))
+    return float(
+        np.median(np.diff([time.monotonic() for _ in islice(iterate(solver.newton, long_steps_until=0), ITERATIONS)]))
+    )
 
 
 def main() -> None:

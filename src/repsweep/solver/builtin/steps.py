@@ -22,6 +22,8 @@ _MOST_STRETCH = 40.0
 """The most times as long as the interior step that a long step may be."""
 _NOT_WORTH_STRETCHING = 0.8
 """An interior step that is this share of the long one is taken in its place."""
+_NEARLY_WHOLE = 0.8
+"""A step this long has removed most of the old residuals, so the next one needs less centring."""
 _PATIENCE = 15
 """Long steps that may pass without halving the complementarity. On an infeasible problem it never halves again."""
 
@@ -69,7 +71,7 @@ class LongSteps:
     def __init__(self, newton: Newton, until: float) -> None:
         self._newton, self._until = newton, until
         self.long_enough = 1 - 0.65 / math.sqrt(newton.directions_per_factorisation)
-        self._last_stretch = 1.0
+        self._least_centring = 0.0
         self._halved_to, self._steps_since_halved = math.inf, 0
 
     def go_on(self, progress: Progress) -> bool:
@@ -95,13 +97,13 @@ class LongSteps:
         complementarity, and they are the larger the further the last step was stretched.
         """
         widening = self._progress.gap / self._progress.relative_complementarity
-        share = max(_mehrotra(predicted, least=0.15) * math.sqrt(widening), 0.5 * math.log10(self._last_stretch))
-        return min(share, 1.0)
+        return min(max(_mehrotra(predicted, least=0.15) * math.sqrt(widening), self._least_centring), 1.0)
 
     def move(self, step: Step, lengths: Lengths) -> Move:
         """Return the move along the final direction. A value that is held back falls about as μ does."""
-        self._last_stretch = max(lengths.primal / step.primal, lengths.dual / step.dual, 1.0)
-        if self._last_stretch < 1 / _NOT_WORTH_STRETCHING:
+        stretch = max(lengths.primal / step.primal, lengths.dual / step.dual, 1.0)
+        self._least_centring = math.log10(stretch) * (0.25 if min(lengths) > _NEARLY_WHOLE else 0.5)
+        if stretch < 1 / _NOT_WORTH_STRETCHING:
             return _short_of_boundary(step, 0.96)
         primal, dual = 0.96 * lengths.primal, 0.96 * lengths.dual
         mu = self._progress.mu
