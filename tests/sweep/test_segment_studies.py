@@ -25,13 +25,13 @@ from repsweep.sweep.planning.plan import make_plan
 from repsweep.sweep.stages.workspace import CaseFailed, Workspace
 
 
-def study(*aggregation, days=8):
+def study(*aggregation, days=8, solar_costs=(300, 900)):
     rng = np.random.default_rng(0)
     wind = np.repeat(rng.uniform(0.1, 0.7, days), 24) * rng.uniform(0.5, 1, 24 * days)
     inputs = one_region(np.tile(LOAD_DAY, days), wind, np.outer(rng.uniform(0.1, 1, days), SUNNY_DAY).ravel())
     dated = Inputs(inputs.series, inputs.tables, start=pd.Timestamp("2021-03-01").to_pydatetime())
     model = {"name": "europe", "data": dated, "vre_share": 0.8}
-    return Study({"model": model, "ensemble": {"solar_cost": [300, 900]}, "aggregation": list(aggregation)})
+    return Study({"model": model, "ensemble": {"solar_cost": list(solar_costs)}, "aggregation": list(aggregation)})
 
 
 def segments(**options):
@@ -91,6 +91,15 @@ def test_a_probe_loses_load_at_twice_its_own_price_where_that_is_high(tmp_path, 
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         make_plan(study(segments(**options)))
+
+
+def test_of_many_probes_the_last_round_solves_only_the_one_served_worst(tmp_path):
+    aggregation = segments(n_segments=30, guide="prices", prove=False)
+    results = run_here(study(aggregation, days=4, solar_costs=range(200, 1000, 150)), tmp_path).isel(selection=0)
+    before, last = (results.isel(probe=results.probe_round == number) for number in (1, 2))
+    worst = before.probe_scenario[int(abs(before.probe_score).argmax("probe"))]
+    assert last.probe_scenario[last.probe_score.notnull()].to_numpy().tolist() == [int(worst)]
+    assert results.cost.notnull().all()
 
 
 def test_without_a_proof_the_full_series_is_never_built():

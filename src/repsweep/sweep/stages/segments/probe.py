@@ -13,13 +13,14 @@ from repsweep.sweep.case import CaseKey
 from repsweep.sweep.coordinates import unpadded
 from repsweep.sweep.stages.base import Results, StoredResults
 from repsweep.sweep.stages.probing.design import find_design, operate_design
-from repsweep.sweep.stages.probing.probe import Probe, check_has_duals
+from repsweep.sweep.stages.probing.probe import Probe, check_has_duals, probes_of
 from repsweep.sweep.stages.segments.bounds import prove_bounds
 from repsweep.sweep.stages.segments.harm import N_TERMS, harm_terms, window_edges
 from repsweep.sweep.stages.workspace import CaseFailed, Workspace
 
 LENGTHS = "selection_lengths"
 """The array with the segments that each round passes on."""
+_FEW_PROBES = 4
 _ROUGH_DESIGN, _ROUGH_OPERATION = 3e-4, 1e-3
 """The relative errors at which a probe's two solves stop. They only guide the merging."""
 _ABOVE_OWN_PRICE = 2.0
@@ -29,11 +30,12 @@ would lose load at one flat price, and the hours that size the system would seem
 
 @dataclass(frozen=True)
 class ProbeInputs:
-    """The method, its timeline's options, and the lengths of the round's segments."""
+    """The method, its timeline's options, the lengths of the round's segments, and whether to solve at all."""
 
     method: Segments
     found_on: TimelineOptions
     lengths: np.ndarray
+    is_needed: bool = True
 
 
 class ProbeSegments(Probe[Segments, ProbeInputs]):
@@ -69,11 +71,29 @@ class ProbeSegments(Probe[Segments, ProbeInputs]):
         method, timeline = self.methods[key.column], self.context.timelines[self.timeline_of(key.column)]
         before = self.dependencies(key)
         lengths = unpadded(results.array(before[0], LENGTHS)) if before else method.first_lengths(timeline.aggregator)
-        return ProbeInputs(method, timeline.spec.row, lengths)
+        return ProbeInputs(method, timeline.spec.row, lengths, self._is_needed(key, results))
+
+    def _is_needed(self, key: CaseKey, results: StoredResults) -> bool:
+        """Of many probes, the last round solves again only the one that the round before served worst.
+
+        The others would say little that is new, and would double the time of choosing.
+        """
+        method, layout = self.methods[key.column], self.context.layout
+        round_number = layout.labels("probe_round")[key.row]
+        is_last_of_several = round_number == method.rounds >= 2
+        if method.max_gap or not is_last_of_several or method.probes_by_round[-1] <= _FEW_PROBES:
+            return True
+        earlier = [probe for (number, _), probe in probes_of(layout, key.column).items() if number == round_number - 1]
+        gaps = np.abs([results.number(probe, "probe_score") for probe in earlier])
+        if np.isnan(gaps).all():
+            return True
+        return self.scenario_of(key) == self.scenario_of(earlier[np.nanargmax(gaps)])
 
     @staticmethod
     def solve(workspace: Workspace, inputs: ProbeInputs) -> Results:
         results: dict[str, float | np.ndarray] = {}
+        if not inputs.is_needed:
+            return results
         if inputs.method.guide == "prices":
             results |= _operate(workspace, inputs)
         if inputs.method.max_gap:

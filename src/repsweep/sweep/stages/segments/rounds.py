@@ -73,10 +73,12 @@ class ChooseSegments(ConcludeRound[Segments, RoundInputs]):
         return RoundInputs(method, key.row, lengths, scores, terms, edges)
 
     def _read_terms(self, key: CaseKey, results: StoredResults, n_steps: int) -> list[tuple[float, Terms]]:
-        weighted = []
+        weighted, weights = [], [1.0]
         for number in range(key.row + 1)[-_REMEMBERED_ROUNDS:]:
             probes = self.solved_probes(key._replace(row=number), results)
-            weights = _weights([results.number(probe, "probe_score") for probe in probes])
+            # A probe that is alone in its round was the worst served in the round before, and keeps that weight.
+            scores = [results.number(probe, "probe_score") for probe in probes]
+            weights = [max(weights, default=1.0)] if len(probes) == 1 else _weights(scores)
             for probe, weight in zip(probes, weights, strict=True):
                 terms = Terms(*(results.array(probe, f"probe_{factor}")[:n_steps] for factor in Terms._fields))
                 if np.isfinite(terms).all():  # A file that was lost reads as NaN.
