@@ -27,10 +27,10 @@ def test_it_shows_sizes_iterations_and_times_and_stores_nothing(tmp_path, comman
         "96 rows, 97 columns, 192 entries",
         "Built Toy on 48 steps in",
         "Status: optimal",
-        "cost = 800 €",
         "capacity of plant = 4 GW",
     ):
         assert line in done.output
+    assert float(re.search(r"^cost = (\S+) €", done.output, re.MULTILINE)[1]) == pytest.approx(800, rel=1e-8)
     assert re.search(r"Iteration +1: objective .*primal .*dual .*step", done.output)
     assert (done.exit_code, set(tmp_path.iterdir())) == (0, before)
 
